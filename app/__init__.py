@@ -1,0 +1,1 @@
+"""The Stopwise service: intake, store, routes, integrations, web page and command line."""

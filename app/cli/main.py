@@ -1,0 +1,49 @@
+"""Dispatches to a subcommand, importing only that one so that small commands start quickly."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from app.cli.errors import EXIT_ERROR, CommandError
+
+COMMANDS = {
+    "serve": "run the service",
+    "analyze": "analyze a file, with no server",
+    "plan": "work out boundaries, sample size and power",
+    "send": "post a file to an experiment, or follow one that is being written",
+    "status": "print an experiment's decision",
+    "wait": "wait until an experiment stops",
+    "export": "save an experiment's observations",
+    "verify": "replay an export and confirm its decision",
+    "sample": "draw audit items in proportion to book value",
+    "keys": "make, list and revoke API keys",
+    "backup": "save everything in a store to a file",
+    "restore": "load a backup into a store",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    parser = argparse.ArgumentParser("stopwise", description="Tells a running experiment when it may stop.")
+    parser.add_argument("--version", action="version", version=f"stopwise {version('stopwise')}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        if argv and argv[0] == name:
+            module = importlib.import_module(f"app.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        from engine.core.errors import StopwiseError  # Late, because it loads numpy and scipy.
+
+        if not isinstance(error, CommandError | StopwiseError | OSError):
+            raise
+        print(f"stopwise: {error}", file=sys.stderr)
+        return EXIT_ERROR

@@ -1,0 +1,1 @@
+"""Sequential tests and confidence sequences on arrays, with no server."""

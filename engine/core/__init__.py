@@ -1,0 +1,1 @@
+"""What every method shares: designs, fields, states, decisions and plans."""

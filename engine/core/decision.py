@@ -1,0 +1,83 @@
+"""The answer that every method gives."""
+
+import math
+import sys
+from typing import Any, Literal
+
+from pydantic import Field
+
+from engine.core.model import Model
+
+Verdict = Literal["continue", "reject_null", "accept_null", "not_rejected", "estimated"]
+# A decision as plain Python values: it is built on every request, where a model would cost too much.
+Report = dict[str, Any]
+
+_LARGEST_LOG = math.log(sys.float_info.max)
+
+
+class Caution(Model):
+    """Something that may undermine the result."""
+
+    code: str
+    """A stable name, such as `few_contributions`, `randomization_suspect` or `empty_interval`."""
+    message: str
+    """What was noticed and what to do about it."""
+
+
+class Decision(Model):
+    """Where an experiment stands. A value that does not exist is null."""
+
+    method: str
+    """The statistical method."""
+    decision: Verdict
+    """The verdict. Only `continue` ever changes."""
+    stopped: bool
+    """Whether the verdict is final."""
+    stopped_at: int | None
+    """The observation at which it stopped."""
+    reason: str | None
+    """Why it stopped, as a stable code such as `variance_reached`, `max_n_reached` or `finished`."""
+    n: int
+    """The observations that the test used."""
+    s: float | None = None
+    """The sum of the test's steps."""
+    v: float | None = None
+    """The variance of `s` under the null."""
+    z: float | None = None
+    """`s` over the square root of `v`."""
+    p_value: float | None = None
+    """The p-value of the registered rule; null while that rule has no valid one."""
+    anytime_p_value: float | None = None
+    """1 over the highest wealth so far, at most 1. Valid whenever it is read."""
+    e_value: float | None = None
+    """The wealth now, capped at the largest float."""
+    log_e_value: float | None = None
+    """The natural log of the wealth; null at zero wealth."""
+    estimate: float | None = None
+    """The estimated mean or effect."""
+    lower: float | None = None
+    """The lower confidence bound."""
+    upper: float | None = None
+    """The upper confidence bound."""
+    summary: str
+    """The result in one plain sentence."""
+    warnings: list[Caution] = Field(default_factory=list)
+    """What may undermine the result."""
+
+
+def caution(code: str, message: str) -> dict[str, str]:
+    return {"code": code, "message": message}
+
+
+def finite(value: float) -> float | None:
+    """A plain float, or None for a value that does not exist."""
+    return float(value) if math.isfinite(value) else None
+
+
+def wealth_report(log_wealth: float, highest_log_wealth: float) -> Report:
+    """The three fields that describe wealth, which may be zero or infinite."""
+    return {
+        "anytime_p_value": math.exp(-max(highest_log_wealth, 0.0)),
+        "e_value": math.exp(log_wealth) if log_wealth < _LARGEST_LOG else sys.float_info.max,
+        "log_e_value": finite(log_wealth),
+    }

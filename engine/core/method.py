@@ -1,0 +1,177 @@
+"""A method is a design, a small state, and pure functions that advance and report on the state."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from engine.core.columns import Column, Columns, Floats, Mask, length, refuse, take
+from engine.core.decision import Decision, Report, Verdict
+from engine.core.design import MAX_MAGNITUDE, Design
+from engine.core.errors import DesignError, ObservationError
+from engine.core.plan import Assumptions, Plan
+
+
+@dataclass(slots=True, kw_only=True)
+class State:
+    """All that a method remembers. It is never changed in place, and its size does not grow with n.
+
+    Subclasses are stored field by field, so their names are part of the stored format. A field holds None,
+    a bool, int, float or str, a list of those, a numpy array, or a dataclass (or a list of dataclasses) of
+    the same kind, which `Method.start` must already hold.
+    """
+
+    n: int = 0
+    decision: Verdict = "continue"
+    reason: str | None = None
+
+    @property
+    def stopped(self) -> bool:
+        return self.decision != "continue"
+
+
+D = TypeVar("D", bound=Design)
+S = TypeVar("S", bound=State)
+
+# One row per scheduled n, one column per name in `Method.trace_fields`; NaN where the decision has null.
+Trace = Floats
+
+_BLANK_REPORT: Report = dict.fromkeys(Decision.model_fields)
+
+
+class Method(ABC, Generic[D, S]):
+    """Subclasses supply the mathematics. Freezing, `max_n`, missing values and chunking are handled here."""
+
+    decision_model: ClassVar[type[Decision]] = Decision
+    assumptions_model: ClassVar[type[Assumptions]] = Assumptions
+    plan_model: ClassVar[type[Plan]] = Plan
+
+    columns: tuple[Column, ...]
+    """The fields of an observation. Stored digests depend on their order, so new ones go last."""
+    trace_fields: tuple[str, ...]
+    """Names of numeric decision fields, `n` first."""
+    chunk_rows = 4096
+    """The most rows that `step` sees at once, which bounds its working memory."""
+    cumulative = False
+    """Rows are running totals, not observations: `step` gets one at a time, and `repeats` applies."""
+
+    def __init__(self, design: D) -> None:
+        self.design = design
+
+    @abstractmethod
+    def start(self) -> S:
+        """The state before any observation."""
+
+    @abstractmethod
+    def step(self, state: S, columns: Columns) -> tuple[S, Trace | None]:
+        """Use one or more screened rows, up to and including the one that stops the test.
+
+        A row that is wrong only given the state raises ObservationError, unless it comes after the stop.
+        """
+
+    @abstractmethod
+    def describe(self, state: S) -> Report:
+        """The method's own fields of `decision_model`, with `summary` and `warnings`, as plain values."""
+
+    @abstractmethod
+    def plan(self, assumptions: Any) -> Plan:
+        """Answer an `assumptions_model` with bounded work."""
+
+    def check(self, columns: Columns) -> None:
+        """Refuse rows that are wrong whatever the state."""
+
+    def blank(self, columns: Columns) -> Mask | None:
+        """Rows that are not observations at all, and are skipped whatever `missing` says."""
+        return None
+
+    def absent(self, columns: Columns) -> Iterable[tuple[str, Mask]]:
+        """For each field that a row cannot do without, the rows that lack it."""
+        for column in self.columns:
+            if column.required and not column.nullable:
+                yield column.name, _by_row(np.isnan(columns[column.name]))
+
+    def repeats(self, state: S, columns: Columns) -> Mask | None:
+        """For a cumulative method, the rows that restate totals already seen."""
+        return None
+
+    def conclude(self, state: S, reason: str) -> S:
+        """End a running experiment whose rule has not fired."""
+        return replace(state, decision="not_rejected", reason=reason)
+
+    def tangent_test(self, state: S, log: Iterable[Columns], resamples: int, seed: int) -> float | None:
+        """The p-value of the tangent-sequence test on the first `state.n` rows of `log`."""
+        raise DesignError(f"The tangent-sequence test needs martingale_z, not {self.design.method}.")
+
+    def screen(self, columns: Columns) -> Mask | None:
+        """Check fresh rows. Returns which to keep, or None to keep them all."""
+        keep = None
+        # One comparison clears the usual batch of both gaps and overflow: it is false for NaN.
+        if not np.abs(np.concatenate(list(columns.values()), axis=None)).max(initial=0) <= MAX_MAGNITUDE:
+            _refuse_overflow(columns)
+            keep = self._without_gaps(columns)
+        if keep is None or keep.all():
+            self.check(columns)
+            return None
+        try:
+            self.check(take(columns, keep))
+        except ObservationError as error:
+            raise error.renumbered((np.flatnonzero(keep) + 1).tolist()) from None
+        return keep
+
+    def advance(self, state: S, columns: Columns) -> tuple[S, Trace | None]:
+        """The state after these screened rows, and the trace points among them."""
+        rows, done, limit = length(columns), 0, self.design.max_n
+        traces = []
+        while done < rows and not state.stopped:
+            size = 1 if self.cumulative else self.chunk_rows
+            size = size if limit is None else min(size, limit - state.n)
+            try:
+                state, trace = self.step(
+                    state, columns if size >= rows and not done else take(columns, slice(done, done + size))
+                )
+            except ObservationError as error:
+                raise error.renumbered(range(done + 1, rows + 1)) from None
+            if trace is not None:
+                traces.append(trace)
+            if limit is not None and state.n >= limit:
+                state = self.finish(state, "max_n_reached")
+            done += size
+        return state, (np.concatenate(traces) if len(traces) > 1 else traces[0] if traces else None)
+
+    def finish(self, state: S, reason: str = "finished") -> S:
+        return state if state.stopped else self.conclude(state, reason)
+
+    def report(self, state: S) -> Report:
+        stopped = state.stopped
+        return {
+            **_BLANK_REPORT,
+            "method": self.design.method,
+            "decision": state.decision,
+            "stopped": stopped,
+            "stopped_at": state.n if stopped else None,
+            "reason": state.reason,
+            "n": state.n,
+            **self.describe(state),
+        }
+
+    def _without_gaps(self, columns: Columns) -> Mask:
+        blank = self.blank(columns)
+        keep = np.ones(length(columns), dtype=np.bool_) if blank is None else ~blank
+        for name, gaps in self.absent(columns):
+            if self.design.missing == "refuse":
+                problem = 'the value is missing. Supply it, or register the design with "missing": "skip".'
+                refuse(gaps & keep, name, None, problem)
+            keep &= ~gaps
+        return keep
+
+
+def _by_row(cells: Mask) -> Mask:
+    return cells if cells.ndim == 1 else np.asarray(cells.any(axis=1))
+
+
+def _refuse_overflow(columns: Columns) -> None:
+    for name, values in columns.items():
+        problem = f"it is too large to compute with. Use a unit that keeps values within {MAX_MAGNITUDE:g}."
+        refuse(_by_row(np.abs(values) > MAX_MAGNITUDE), name, values, problem)
