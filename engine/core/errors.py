@@ -45,4 +45,4 @@ class ObservationError(StopwiseError):
 
     def renumbered(self, rows: Sequence[int]) -> "ObservationError":
         """The same error, where `rows` gives the caller's number for each row that was examined."""
-        return ObservationError(int(rows[self.row - 1]), self.field, self.value, self.problem)
+        return type(self)(int(rows[self.row - 1]), self.field, self.value, self.problem)

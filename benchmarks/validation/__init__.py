@@ -1,0 +1,1 @@
+"""Error rates, coverage and power by seeded simulation. Each method's module has `scenarios()`."""

@@ -1,0 +1,60 @@
+"""The engine as a library: experiments and plans in memory."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from engine.core.columns import Floats
+from engine.core.decision import Decision
+from engine.core.model import validate
+from engine.core.plan import Plan
+from engine.core.run import Run
+from engine.observations import read_data
+from engine.registry import build_method
+
+
+class Experiment:
+    """A running experiment that answers exactly as the service would.
+
+    `design` is the object that `PUT /v1/experiments/{id}` takes.
+    """
+
+    def __init__(self, design: Mapping[str, Any]) -> None:
+        self._method = build_method(dict(design))
+        self._run = Run(self._method)
+
+    @property
+    def design(self) -> dict[str, Any]:
+        """The design with every default filled in."""
+        return dict(self._method.design.model_dump(mode="json"))
+
+    @property
+    def decision(self) -> Decision:
+        return self._method.decision_model.model_validate(self._run.report())
+
+    @property
+    def trace(self) -> dict[str, Floats]:
+        """The path so far, as an array for each field, with NaN where the decision had null."""
+        return self._run.trace()
+
+    def observe(self, data: object) -> Decision:
+        """Add one row, a list of rows, or columns (lists, arrays, a data frame), whole or not at all."""
+        self._run.add(read_data(self._method, data))
+        return self.decision
+
+    def finish(self) -> Decision:
+        """End the experiment now, if its rule has not."""
+        self._run.finish()
+        return self.decision
+
+
+def analyze(design: Mapping[str, Any], data: object) -> Decision:
+    """The decision of a new experiment after `data`, taken in order."""
+    return Experiment(design).observe(data)
+
+
+def plan(design: Mapping[str, Any], **assumptions: Any) -> Plan:
+    """Boundaries, sample sizes and power, as `POST /v1/plan` gives them."""
+    method = build_method(dict(design))
+    return method.plan(validate(TypeAdapter(method.assumptions_model), assumptions))
