@@ -1,0 +1,137 @@
+"""Group sequential boundaries: a shape scaled to alpha, or a spending function (Lan and DeMets 1983).
+
+Times are information over the planned end. `tail` is alpha for one side and alpha/2 for two.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from engine.core.columns import Floats
+from engine.rules.numerics import solve_rising, upper_quantile
+from engine.rules.recursion import Look
+
+SHAPES = {"pocock": 0.0, "obrien_fleming": -0.5}
+"""A classical boundary is a constant times this power of the time."""
+
+# Below this a tail cannot be integrated in floats. Ignoring the earlier looks there errs on the safe side.
+_SMALLEST_LOG_TAIL = -600.0
+_SMALLEST_TAIL = 1e-300
+_SIMULATED_AT_ONCE = 10_000
+
+
+@dataclass(frozen=True, slots=True)
+class Stage:
+    look: Look
+    bound: float
+    spent: float
+    """The chance under the null of crossing the upper boundary here or before."""
+
+
+@dataclass(frozen=True, slots=True)
+class Spending:
+    """How much of `tail` may be used by each time."""
+
+    boundary: str
+    tail: float
+    two_sided: bool
+    exponent: float | None
+    planned: tuple[float, ...]
+
+    def log_allowed(self, time: float) -> float:
+        if time >= 1:
+            return math.log(self.tail)
+        if self.boundary == "spending_obrien_fleming":
+            return math.log(2) + float(log_ndtr(-upper_quantile(self.tail / 2) / math.sqrt(time)))
+        if self.boundary == "spending_pocock":
+            return math.log(self.tail * math.log1p((math.e - 1) * time))
+        if self.exponent is not None:
+            return math.log(self.tail) + self.exponent * math.log(time)
+        return self._log_spent_by_shape(time)
+
+    def _log_spent_by_shape(self, time: float) -> float:
+        """What the classical boundary spends at its planned looks, joined by straight lines."""
+        spent = [stage.spent for stage in planned_stages(self)]
+        return math.log(max(float(np.interp(time, (0, *self.planned), (0, *spent))), _SMALLEST_TAIL))
+
+
+@lru_cache(maxsize=128)
+def planned_stages(spending: Spending) -> tuple[Stage, ...]:
+    if spending.boundary in SHAPES:
+        return _scaled_stages(spending)
+    stages: list[Stage] = []
+    for time in spending.planned:
+        stages.append(_spend(spending, stages[-1] if stages else None, time))
+    return tuple(stages)
+
+
+@lru_cache(maxsize=1024)
+def stages_at(spending: Spending, times: tuple[float, ...]) -> tuple[Stage, ...]:
+    """The stages of looks at any times. Each depends only on those before it, so none ever changes."""
+    if times == spending.planned[: len(times)]:
+        return planned_stages(spending)[: len(times)]
+    earlier = stages_at(spending, times[:-1]) if len(times) > 1 else ()
+    return (*earlier, _spend(spending, earlier[-1] if earlier else None, times[-1]))
+
+
+def simulated_bounds(spending: Spending, draws: int, seed: int) -> list[float]:
+    """Le's Monte Carlo: the 1 - alpha quantile of the largest Z, each divided by the shape at its look."""
+    times = np.array(spending.planned)
+    shape = times ** SHAPES[spending.boundary]
+    generator = np.random.default_rng(seed)
+    largest = []
+    for done in range(0, draws, _SIMULATED_AT_ONCE):
+        steps = generator.standard_normal((min(_SIMULATED_AT_ONCE, draws - done), len(times)))
+        z = np.cumsum(steps * np.sqrt(np.diff(times, prepend=0)), axis=1) / np.sqrt(times)
+        largest.append(((np.abs(z) if spending.two_sided else z) / shape).max(axis=1))
+    alpha = spending.tail * (2 if spending.two_sided else 1)
+    return [float(bound) for bound in np.quantile(np.concatenate(largest), 1 - alpha) * shape]
+
+
+def _next_look(before: Stage | None, time: float, two_sided: bool) -> Look:
+    return Look.first(time, two_sided) if before is None else before.look.following(before.bound, time)
+
+
+def _spend(spending: Spending, before: Stage | None, time: float) -> Stage:
+    look = _next_look(before, time, spending.two_sided)
+    log_allowed = spending.log_allowed(time)
+    # With no earlier look this is the bound, and earlier looks can only raise it.
+    lowest = -float(ndtri_exp(log_allowed))
+    if before is None or log_allowed < _SMALLEST_LOG_TAIL:
+        return Stage(look, lowest, math.exp(log_allowed))
+    left = max(math.exp(log_allowed) - before.spent, _SMALLEST_TAIL)
+    target = upper_quantile(left)
+    bound = solve_rising(lambda bound: _as_z(look.above(bound)) - target, lowest, max(target, lowest))
+    return Stage(look, bound, before.spent + left)
+
+
+def _scaled_stages(spending: Spending) -> tuple[Stage, ...]:
+    shape: Floats = np.array(spending.planned) ** SHAPES[spending.boundary]
+    single = upper_quantile(spending.tail)
+    latest: list[tuple[Stage, ...]] = []
+
+    def shortfall(constant: float) -> float:
+        latest[:] = [_walk(spending, (constant * shape).tolist())]
+        return _as_z(latest[0][-1].spent) - single
+
+    # The constant lies between that of a single look and Bonferroni's. The last pass is within 1e-10 of it.
+    solve_rising(shortfall, single, upper_quantile(spending.tail / len(shape)))
+    return latest[0]
+
+
+def _walk(spending: Spending, bounds: Sequence[float]) -> tuple[Stage, ...]:
+    stages: list[Stage] = []
+    for time, bound in zip(spending.planned, bounds, strict=True):
+        before = stages[-1] if stages else None
+        look = _next_look(before, time, spending.two_sided)
+        stages.append(Stage(look, bound, (before.spent if before else 0.0) + max(look.above(bound), 0.0)))
+    return tuple(stages)
+
+
+def _as_z(tail: float) -> float:
+    """On this scale a crossing probability is nearly linear in the bound, so a root takes few steps."""
+    return upper_quantile(min(max(tail, _SMALLEST_TAIL), 1 - 1e-16))

@@ -1,0 +1,57 @@
+"""One Z-test, at the first moment that the variance reaches a registered value (Harris 2022)."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from engine.core.columns import Floats, Mask
+from engine.core.design import Alternative, Positive
+from engine.core.model import Model
+from engine.rules.monitor import HorizonMonitor, Performance, by_row
+from engine.rules.numerics import upper_quantile, upper_tail
+
+
+class FixedVariance(Model):
+    """Stop at the first V_t >= `variance` and test Z there. If it is never reached, the null stands."""
+
+    type: Literal["fixed_variance"]
+    """The rule."""
+    variance: Positive
+    """The summed variance V at which to test."""
+
+    def monitor(self, alpha: float, alternative: Alternative, slack: float = 0.0) -> "FixedMonitor":
+        return FixedMonitor(self.variance, alpha, alternative, slack)
+
+
+class FixedMonitor(HorizonMonitor):
+    crossed_reason = "variance_reached"
+
+    def __init__(self, horizon: float, alpha: float, alternative: Alternative, slack: float) -> None:
+        super().__init__(alpha, alternative, slack)
+        self.horizon = horizon
+        self._critical = upper_quantile(alpha / self.sides)
+
+    def tested(self, before: float, information: Floats) -> Mask:
+        return information >= self.horizon * (1 - self.slack)
+
+    def crossed(self, before: float, information: Floats, z: Floats) -> Mask:
+        critical = np.where(self.tested(before, information), self._critical, np.inf)
+        return self.oriented(z) >= by_row(critical, z)
+
+    def boundary(self, information: float) -> float | None:
+        return self._critical if self.ended(information) else None
+
+    def p_value(self, information: float, z: float, peak: float) -> float | None:
+        if math.isnan(z) or not self.ended(information):
+            return None
+        return self.sides * upper_tail(self.oriented_value(z))
+
+    @property
+    def boundaries(self) -> list[float]:
+        return [self._critical]
+
+    def performance(self, drift: float) -> Performance:
+        other_side = upper_tail(self._critical + drift) if self.sides == 2 else 0.0
+        detection = upper_tail(self._critical - drift)
+        return Performance(detection + other_side, 1.0, detection)
