@@ -1,0 +1,101 @@
+"""The stored log as CSV or JSON Lines, under the method's own field names."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from engine.core.columns import Column, Columns, Floats, length
+from engine.core.method import Method
+
+Ids = Sequence[str | None] | None
+
+# A spreadsheet runs a cell that starts with one of these. The apostrophe makes escaping reversible.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+_encode_lines = msgspec.json.Encoder().encode_lines
+
+
+def escape_formula(text: str) -> str:
+    """Text that a spreadsheet shows as text."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
+def unescape_formula(text: str) -> str:
+    return text.removeprefix("'")
+
+
+def csv_header(method: Method[Any, Any]) -> bytes:
+    names = [name for column in method.columns for name in _flat_names(column)]
+    return _csv_lines([map(escape_formula, ["observation_id", *names, _time_field(method)])])
+
+
+def csv_chunk(method: Method[Any, Any], columns: Columns, ids: Ids, received_at: float) -> bytes:
+    count = length(columns)
+    cells: list[Sequence[Any]] = [[text and escape_formula(text) for text in ids or [None] * count]]
+    for column in method.columns:
+        values = columns.get(column.name)
+        if values is None:
+            cells += [[None] * count] * len(_flat_names(column))
+        elif column.choices:
+            cells.append(_names(values, list(map(escape_formula, column.choices))))
+        else:
+            cells += map(_numbers, values.reshape(count, len(column.parts) or 1).T)
+    return _csv_lines(zip(*cells, [_timestamp(received_at)] * count, strict=True))
+
+
+def jsonl_chunk(method: Method[Any, Any], columns: Columns, ids: Ids, received_at: float) -> bytes:
+    count = length(columns)
+    cells: dict[str, Sequence[Any]] = {"observation_id": ids or [None] * count}
+    for column in method.columns:
+        if (values := columns.get(column.name)) is not None:
+            cells[column.name] = _json_cells(column, values)
+    cells[_time_field(method)] = [_timestamp(received_at)] * count
+    return _encode_lines([dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)])
+
+
+def _flat_names(column: Column) -> list[str]:
+    return [f"{column.name}.{part}" for part in column.parts] or [column.name]
+
+
+def _time_field(method: Method[Any, Any]) -> str:
+    """`received_at`, unless a metric has taken that name."""
+    name, taken = "received_at", {column.name for column in method.columns}
+    while name in taken:
+        name = f"_{name}"
+    return name
+
+
+def _json_cells(column: Column, values: Floats) -> list[Any]:
+    if column.choices:
+        return _names(values, column.choices)
+    if column.parts:
+        rows = zip(*map(_numbers, values.T), strict=True)
+        return [None if row[0] is None else list(row) for row in rows]
+    return _numbers(values)
+
+
+def _numbers(values: Floats) -> list[Any]:
+    """Whole numbers without ".0", None where missing. Any other float prints exactly."""
+    cells = values.astype(object)
+    whole = (np.abs(values) < 2**53) & (values == np.trunc(values))
+    cells[whole] = values[whole].astype(np.int64)
+    cells[np.isnan(values)] = None
+    return list(cells.tolist())
+
+
+def _names(positions: Floats, names: Sequence[str]) -> list[str | None]:
+    return [None if position is None else names[position] for position in _numbers(positions)]
+
+
+def _timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()

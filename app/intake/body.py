@@ -1,0 +1,152 @@
+"""The body of an HTTP request."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any
+from urllib.parse import unquote_to_bytes
+
+from app.intake.formats import read_batches
+from app.intake.forms import Part, as_object, multipart_parts, parameter, urlencoded_parts
+from app.intake.header import HeaderFinder
+from app.intake.json_text import JsonSyntaxError, loads
+from app.intake.limits import MAX_BODY_BYTES, MAX_ROWS, too_large, too_many
+from app.intake.options import Options
+from app.intake.text import GZIP_MAGIC, blocks_of, capped, decode, inflate
+from app.intake.workbook import ZIP_MAGIC
+from engine.core.columns import Batch, concatenate
+from engine.core.errors import DataError
+from engine.core.method import Method
+from engine.observations import read_data
+from engine.observations.layout import refuse_too_wide
+
+_JSON_STARTS = (b"{", b"[")
+
+
+def read_body(body: bytes, content_type: str, method: Method[Any, Any], content_encoding: str = "") -> Batch:
+    """The observations in a request. Raises only StopwiseError."""
+    body = _inflated(body, content_encoding)
+    if body.startswith(_JSON_STARTS):
+        try:
+            return _read_document(loads(body), method)
+        except JsonSyntaxError:
+            pass  # It may be JSON Lines, in another encoding, or a table with a title in brackets.
+    options, kind = _options(content_type), content_type.partition(";")[0].strip().lower()
+    if kind == "multipart/form-data":
+        return _read_form(multipart_parts(body, content_type), method, options)
+    if kind == "application/x-www-form-urlencoded" and _is_form(body):
+        if body[:3].upper() in (b"%7B", b"%5B") and b"=" not in body:
+            return _read_file(unquote_to_bytes(body.replace(b"+", b" ")), method, options)
+        if b"=" not in body:
+            raise DataError(
+                "The body is one line that is neither JSON nor a form. With curl, send a file as "
+                "--data-binary @FILE: plain --data drops its line ends."
+            )
+        return _read_form(urlencoded_parts(body), method, options)
+    return _read_file(body, method, options)
+
+
+def parse_json(body: bytes, content_encoding: str = "") -> object:
+    """One JSON document, whatever its encoding. Bare NaN is a float. Raises only StopwiseError."""
+    body = _inflated(body, content_encoding)
+    if not body.isascii() or b"\0" in body[:4]:
+        body = "".join(decode([body], Options())).encode()
+    if not body.strip():
+        raise DataError("The body is empty, where JSON is needed.")
+    return loads(body)
+
+
+def is_packed(body: bytes, content_type: str, content_encoding: str = "") -> bool:
+    """Whether a body may take far longer to read than its size suggests."""
+    multipart = content_type[:10].lower() == "multipart/"
+    return bool(content_encoding) or multipart or body.startswith((GZIP_MAGIC, ZIP_MAGIC))
+
+
+def _inflated(body: bytes, content_encoding: str) -> bytes:
+    if len(body) > MAX_BODY_BYTES:
+        raise too_large("The body")
+    coding = content_encoding and content_encoding.strip().lower()
+    if coding not in ("", "identity", "gzip", "x-gzip", "deflate"):
+        raise DataError(f"The content encoding {coding!a:.40} is not supported. Use gzip, or none.")
+    if coding == "deflate" or body.startswith(GZIP_MAGIC):
+        return b"".join(capped(inflate(blocks_of(body)), "The inflated body"))
+    return body
+
+
+def _is_form(body: bytes) -> bool:
+    """curl, MATLAB and urllib label everything as a form. A real one is one line of text."""
+    line = body.strip()
+    others = (*_JSON_STARTS, GZIP_MAGIC, ZIP_MAGIC, b"\xef\xbb\xbf")
+    return bool(line) and not line.startswith(others) and not any(mark in line for mark in b"\n\r\0")
+
+
+def _options(content_type: str) -> Options:
+    decimal: Any = parameter(content_type, "decimal")
+    if decimal not in (None, "point", "comma"):
+        raise DataError(f"The content type has decimal={decimal:.40}. Use decimal=point or decimal=comma.")
+    return Options(
+        encoding=parameter(content_type, "charset"), decimal=decimal, sheet=parameter(content_type, "sheet")
+    )
+
+
+def _read_document(document: Any, method: Method[Any, Any]) -> Batch:
+    if type(document) is list and len(document) > MAX_ROWS:
+        raise too_many(MAX_ROWS, "rows in a request")
+    batch = read_data(method, document)
+    if len(batch.rows) + batch.skipped > MAX_ROWS:
+        raise too_many(MAX_ROWS, "rows in a request")
+    return batch
+
+
+def _read_file(content: bytes, method: Method[Any, Any], options: Options) -> Batch:
+    # An upload may be compressed inside a body that was compressed too.
+    content = _inflated(content, "")
+    if content.startswith(GZIP_MAGIC):
+        raise DataError("The data is compressed several times over. Compress it once.")
+    if content.count(b"\n") > 2 * MAX_ROWS + 1_000:  # Blank rows take time too.
+        raise too_many(MAX_ROWS, "rows in a request")
+    return _joined(read_batches(blocks_of(content), method, options))
+
+
+def _read_form(parts: list[Part], method: Method[Any, Any], options: Options) -> Batch:
+    documents = [part for part in parts if part.is_file]
+    if not documents and not HeaderFinder(options.expecting(method).names).matches([p.name for p in parts]):
+        documents = [p for p in parts if p.content.startswith(_JSON_STARTS) or b"\n" in p.content.strip()]
+    if not documents:
+        return read_data(method, as_object(parts, options))
+    if len(documents) > 1:
+        raise DataError(
+            f"The form has {len(documents)} files. Send one in each request, so their order is clear."
+        )
+    batch = _read_file(documents[0].content, method, options)
+    others = [part.name for part in parts if part is not documents[0]]
+    batch.ignored_fields = list(dict.fromkeys(batch.ignored_fields + others))
+    return batch
+
+
+def _joined(batches: Iterable[Batch]) -> Batch:
+    parts, skipped, total = [], 0, 0
+    ignored: dict[str, None] = {}
+    for batch in batches:
+        skipped += batch.skipped
+        total += len(batch) + batch.skipped
+        if total > MAX_ROWS:
+            raise too_many(MAX_ROWS, "rows in a request")
+        ignored.update(dict.fromkeys(batch.ignored_fields))
+        refuse_too_wide(len(ignored))
+        if len(batch):
+            parts.append(batch)
+    ids = None
+    if any(part.ids for part in parts):
+        ids = list(chain.from_iterable(part.ids or [None] * len(part) for part in parts))
+    columns = concatenate([part.columns for part in parts])
+    return Batch(columns, _joined_rows(parts), ids, skipped, list(ignored))
+
+
+def _joined_rows(parts: list[Batch]) -> Sequence[int]:
+    """A range where no row was left out, which spares a million integers."""
+    count = sum(map(len, parts))
+    if count and all(isinstance(part.rows, range) for part in parts):
+        span = range(parts[0].rows[0], parts[-1].rows[-1] + 1)
+        if len(span) == count:
+            return span
+    return list(chain.from_iterable(part.rows for part in parts))

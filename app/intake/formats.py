@@ -1,0 +1,55 @@
+"""Recognises a format by its content, whatever the name or content type says."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+from app.intake.delimited import read_delimited
+from app.intake.json_text import read_json
+from app.intake.options import Options
+from app.intake.text import GZIP_MAGIC, capped, decode_lines, inflate, peek
+from app.intake.workbook import ZIP_MAGIC, read_workbook
+from engine.core.columns import Batch
+from engine.core.errors import DataError
+from engine.core.method import Method
+from engine.observations import reader_for
+from engine.observations.fields import Field
+
+# A title such as "[Session 2]" above a CSV header does not start JSON.
+_JSON_START = re.compile(r"\s*(\{|\[\s*([\[\]{\"]|$|[-0-9.e]+\s*[,\]]|null|true|false))")
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old Excel file (.xls), or one with a password",
+    b"PAR1": "a Parquet file",
+    b"\x89HDF": "an HDF5 file",
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file",
+    b"\x93NUM": "a numpy file",
+    b"%PDF": "a PDF",
+}
+
+
+def read_pieces(blocks: Iterable[bytes], options: Options) -> Iterator[object]:
+    """The data in pieces of bounded size: each a Table, Records, or a whole JSON document."""
+    head, blocks = peek(blocks)
+    if head.startswith(GZIP_MAGIC):
+        head, blocks = peek(inflate(blocks))
+    if head.startswith(ZIP_MAGIC):
+        return read_workbook(b"".join(capped(blocks, "The workbook")), options)
+    for magic, kind in _OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise DataError(f"The data is {kind}. Save it as CSV, JSON, JSON Lines or .xlsx.")
+    lines, blank_lines = decode_lines(blocks, options), 0
+    for piece in lines:
+        if piece.strip():
+            text = chain(["\n" * blank_lines + piece], lines)
+            return read_json(text) if _JSON_START.match(piece) else read_delimited(text, options)
+        blank_lines += piece.count("\n")
+    raise DataError("The data is empty. Send observations as JSON, JSON Lines or CSV.")
+
+
+def read_batches(blocks: Iterable[bytes], method: Method[Any, Any], options: Options) -> Iterator[Batch]:
+    reader = reader_for(method)
+    seen: set[Field] = set()
+    for piece in read_pieces(blocks, options.expecting(method)):
+        yield reader.read(method, piece, seen)

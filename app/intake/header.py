@@ -1,0 +1,38 @@
+"""Tells a table's header from the title, notes and blank rows above it."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from engine.observations.names import fold, splits
+
+ROWS_SEARCHED = 100
+
+
+class HeaderFinder:
+    def __init__(self, expected: Sequence[str]) -> None:
+        heads = [head for name in expected for head, _ in splits(name)]
+        self._expected = set(map(fold, [*expected, *heads]))
+
+    def matches(self, row: Sequence[str]) -> int:
+        """How many of the expected names a row has."""
+        return len(self._expected.intersection(fold(cell) for cell in set(row) if len(cell) < 1_000))
+
+    def best(self, rows: Sequence[Sequence[str]]) -> tuple[tuple[int, int], int]:
+        """The best candidate's strength, to compare with other readings of the file, and its position."""
+        filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+        ranks = [(self.matches(row), count) for row, count in zip(rows, filled, strict=True)]
+        if ranks and max(ranks)[0]:
+            return max(ranks), ranks.index(max(ranks))
+        # With no name to go by, it is the first row about as full as the rows usually are.
+        counts = Counter(filter(None, filled))
+        usual = max(counts, key=lambda count: (counts[count], count), default=0)
+        position = next((p for p, count in enumerate(filled) if count and count >= usual - (usual > 2)), 0)
+        return (0, min(usual, filled[position]) if rows else 0), position
+
+
+def names_in(row: Sequence[str]) -> tuple[str, ...]:
+    """The header without the empty names that trailing delimiters leave."""
+    names = [cell.strip() for cell in row]
+    while names and not names[-1]:
+        names.pop()
+    return tuple(names)

@@ -1,0 +1,30 @@
+"""How much one request may bring. Files on the command line may have any number of bytes and rows."""
+
+from engine.core.errors import LimitError
+from engine.observations.cells import MAX_ID_LENGTH
+from engine.observations.layout import MAX_COLUMNS
+
+__all__ = ["MAX_COLUMNS", "MAX_ID_LENGTH"]
+
+MAX_BODY_BYTES = 128 * 2**20
+"""As sent, after inflating gzip, and inside a workbook."""
+MAX_ROWS = 2_000_000
+MAX_CELLS = 20_000_000
+"""In one JSON document or worksheet, where a few bytes can stand for many."""
+MAX_CONTAINERS = 2 * MAX_ROWS
+"""Objects and lists in one JSON document."""
+MAX_NESTING = 64
+MAX_ROW_BYTES = 8 * 2**20
+"""One row of a text table."""
+MAX_FORM_FIELDS = 10_000
+
+
+def too_large(what: str) -> LimitError:
+    return LimitError(
+        f"{what} is past the limit of {MAX_BODY_BYTES // 2**20} MiB. Split it, or save it as CSV or JSON "
+        "Lines for `stopwise send` and `stopwise analyze`, which take those in any size."
+    )
+
+
+def too_many(limit: int, what: str) -> LimitError:
+    return LimitError(f"The data has more than the limit of {limit:,} {what}. Send it in smaller parts.")

@@ -1,0 +1,227 @@
+"""Whole columns of cells to floats, ids and masks, with a quick way through for clean columns."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from engine.core.columns import Floats, Mask
+from engine.core.errors import ObservationError
+from engine.observations.cells import (
+    MAX_ID_LENGTH,
+    MISSING_WORDS,
+    TRUTH_WORDS,
+    Key,
+    Scalar,
+    embedded_json,
+    key_of,
+    to_id,
+    to_number,
+    unwrap,
+)
+from engine.observations.notation import PLAIN, CellError, Notation, infer_notation
+from engine.observations.table import Cells
+
+T = TypeVar("T")
+
+_TEXT = {str}
+
+
+def each(read: Callable[[Any], T], cells: Cells) -> list[T]:
+    """`read` of every cell. An error has the cell's position as its row; the caller fills in the rest."""
+    cell: Any = None
+    try:
+        if len(cells) > 1 and set(map(type, cells)) == _TEXT:
+            # Columns of text repeat a few words. Only text is safe to look up: True and 1 are one key.
+            meanings: dict[str, Any] = dict.fromkeys(cells)
+            for cell in meanings:
+                meanings[cell] = read(cell)
+            return list(map(meanings.__getitem__, cells))
+        values = []
+        for cell in cells:
+            values.append(read(cell))
+        return values
+    except CellError as error:
+        position = next(position for position, other in enumerate(cells) if other is cell)
+        raise ObservationError(position + 1, "", None, str(error)) from None
+
+
+def listed(cells: Cells) -> Cells:
+    return cells.tolist() if isinstance(cells, np.ndarray) else cells
+
+
+def settle(cells: Cells, notation: Notation) -> Notation:
+    """The notation of one column."""
+    return infer_notation(cells, notation) if len(cells) > 1 else notation
+
+
+class Numbers:
+    """Reads a numeric field."""
+
+    def __init__(self, labels: Mapping[Key, float]) -> None:
+        self.labels = labels
+        self.relabels_numbers = any(
+            not isinstance(key, str) or key in ("true", "false", "nan", "inf", "infinity") for key in labels
+        )
+
+    def __call__(self, cells: Cells, notation: Notation) -> Floats:
+        if not self.relabels_numbers and (values := _plain_floats(cells, notation)) is not None:
+            return values
+        cells = listed(cells)
+        notation = settle(cells, notation)
+        return np.array(each(lambda cell: to_number(cell, self.labels, notation), cells), dtype=np.float64)
+
+
+def _plain_floats(cells: Cells, notation: Notation) -> Floats | None:
+    """The column, if it holds nothing but numbers, or nothing but numbers in the usual spelling."""
+    if isinstance(cells, np.ndarray):
+        plain = type(cells) is np.ndarray and cells.ndim == 1 and cells.dtype.kind in "biuf"
+        return cells.astype(np.float64) if plain else None
+    try:
+        if not cells or type(cells[0]) is not str:
+            return np.frombuffer(array("d", cells))
+        joined = "".join(cells)
+        # float() would read the label "1_2" as 12.
+        if "_" in joined or not joined.isascii() or (notation.point != "decimal" and "." in joined):
+            return None
+        if "" in cells:
+            cells = [cell or "nan" for cell in cells]
+        return np.fromiter(map(float, cells), np.float64, len(cells))
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+class Choices:
+    """Reads a field given by name, such as the arm, as the position of the name."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = names
+        self.exact = {name: float(position) for position, name in enumerate(names)}
+        keys = [design_key(name) for name in names]
+        counts = Counter(keys)
+        self.loose = {key: float(position) for position, key in enumerate(keys) if counts[key] == 1}
+
+    def __call__(self, cells: Cells, notation: Notation) -> Floats:
+        try:
+            return np.fromiter(map(self.exact.__getitem__, cells), np.float64, len(cells))
+        except (KeyError, TypeError):
+            return np.array(each(lambda cell: self.position(cell, notation), listed(cells)), dtype=np.float64)
+
+    def position(self, cell: Any, notation: Notation) -> float:
+        value = unwrap(cell)
+        if value is None:
+            return math.nan
+        if (text := str(value).strip()) in self.exact:
+            return self.exact[text]
+        key = key_of(value, notation)
+        if key in self.loose:
+            return self.loose[key]
+        if key is None or key in MISSING_WORDS:
+            return math.nan
+        names = ", ".join(map(repr, self.names[:20])) + (", ..." if len(self.names) > 20 else "")
+        raise CellError(f"it is not one of {names}. Correct it, or leave such rows out with `where`.")
+
+
+class Parts:
+    """Reads a field that is a list, or an object with one key for each part."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = Choices(names)
+        self.width = len(names)
+
+    def __call__(self, cells: Cells, notation: Notation) -> Floats:
+        rows = each(lambda cell: self._row(cell, notation), listed(cells))
+        return np.array(rows, dtype=np.float64).reshape(len(cells), self.width)
+
+    def _row(self, cell: Any, notation: Notation) -> list[float]:
+        cell = embedded_json(cell.tolist() if isinstance(cell, np.ndarray) else cell)
+        if isinstance(cell, list | tuple) and len(cell) == 1 and isinstance(cell[0], list | tuple | Mapping):
+            cell = cell[0]
+        if isinstance(cell, Mapping) and cell:
+            cell = self._in_order(cell)
+        if not isinstance(cell, list | tuple) or len(cell) < 2:
+            if is_missing(unwrap(cell)):
+                return [math.nan] * self.width
+            cell = [cell]
+        if len(cell) != self.width:
+            raise self._wrong_parts()
+        numbers = [part if type(part) is float else to_number(part, {}, notation) for part in cell]
+        if 0 < sum(map(math.isnan, numbers)) < self.width:
+            raise self._wrong_parts()
+        return numbers
+
+    def _in_order(self, cell: Mapping[Any, Any]) -> list[Any]:
+        try:
+            parts = {self.names.position(name, PLAIN): part for name, part in cell.items()}
+            if len(cell) == self.width:
+                return [parts[position] for position in range(self.width)]
+        except (CellError, KeyError):
+            pass
+        raise self._wrong_parts()
+
+    def _wrong_parts(self) -> CellError:
+        names = ", ".join(map(repr, self.names.names[:20]))
+        return CellError(f"it needs {self.width} numbers. Send a list, or an object with the keys {names}.")
+
+
+class Condition:
+    """One entry of `where`."""
+
+    def __init__(self, wanted: Iterable[Scalar]) -> None:
+        self.keys = {_truth_as_number(design_key(value)) for value in wanted}
+        self.any_value = "*" in self.keys
+
+    def __call__(self, cells: Cells, notation: Notation) -> Mask:
+        cells = listed(cells)
+        notation = settle(cells, notation)
+        return np.array(each(lambda cell: self._matches(cell, notation), cells), dtype=np.bool_)
+
+    def _matches(self, cell: Any, notation: Notation) -> bool:
+        try:
+            key = _truth_as_number(key_of(unwrap(cell), notation))
+        except CellError:
+            if self.any_value:
+                return True
+            raise
+        if key in self.keys:
+            return True
+        return None in self.keys if key is None or key in MISSING_WORDS else self.any_value
+
+
+def ids(cells: Cells) -> list[str | None]:
+    cells = listed(cells)
+    kinds = set(map(type, cells))
+    if kinds == {int} and max(cells) < 2**64 and min(cells) > -(2**64):
+        return list(map(str, cells))
+    if kinds == _TEXT and _need_no_tidying(cells):
+        return list(cells)
+    return each(to_id, cells)
+
+
+def _need_no_tidying(texts: Sequence[str]) -> bool:
+    joined = "\0".join(texts).casefold() + "\0"
+    return (
+        not (".0\0" in joined or "e+" in joined or " " in joined)
+        and "".join(texts).isprintable()
+        and max(map(len, texts)) <= MAX_ID_LENGTH
+        and MISSING_WORDS.isdisjoint(joined[:-1].split("\0"))
+    )
+
+
+def design_key(value: Scalar) -> Key:
+    """The key of a label, an arm or a `where` value. A design's `1,000` is only text."""
+    try:
+        return key_of(value, PLAIN)
+    except CellError:
+        return str(value).strip()
+
+
+def is_missing(value: Scalar) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().casefold() in MISSING_WORDS)
+
+
+def _truth_as_number(key: Key) -> Key:
+    return TRUTH_WORDS.get(key, key) if isinstance(key, str) else key

@@ -1,0 +1,185 @@
+"""Picks the cells of each field out of a table, a list of objects or one object."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from engine.core.errors import DataError, LimitError
+from engine.observations.fields import Field
+from engine.observations.names import ABSENT, Header, dig, first_present, without_absent
+from engine.observations.notation import PLAIN, Notation
+from engine.observations.table import Cells, Records, Table
+
+MAX_COLUMNS = 10_000
+
+_LISTS = (list, tuple, np.ndarray)
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """Where one field lies under one header."""
+
+    name: str
+    """The user's name for it."""
+    paths: tuple[tuple[int, str], ...]
+    """Columns to try in turn, each with the dotted path to follow inside its cells."""
+    parts: tuple[str, ...] = ()
+    """If the field is spread over one column for each part: the part in each of `paths`."""
+
+    @property
+    def position(self) -> int | None:
+        """The column, if the field is simply that column."""
+        return None if self.parts or self.paths[0][1] else self.paths[0][0]
+
+    def cell(self, row: Sequence[Any]) -> Any:
+        if self.parts:
+            return {part: row[position] for part, (position, _) in zip(self.parts, self.paths, strict=True)}
+        return first_present(dig(row[position], rest) for position, rest in self.paths)
+
+    def column(self, columns: Sequence[Cells]) -> Any:
+        if self.position is not None:
+            return columns[self.position]
+        used = Source(self.name, tuple(enumerate(rest for _, rest in self.paths)), self.parts)
+        rows = zip(*(columns[position] for position, _ in self.paths), strict=True)
+        return without_absent(list(map(used.cell, rows)))
+
+
+class Layout:
+    """Where each field lies under one header, and which names are left over."""
+
+    def __init__(self, fields: Sequence[Field], names: Sequence[Any]) -> None:
+        refuse_too_wide(len(names))
+        header = Header(names)
+        self.names = header.names
+        self.sources = {field: source for field in fields if (source := _locate(field, header))}
+        self.positions = [(field, source, source.position) for field, source in self.sources.items()]
+        used = {position for source in self.sources.values() for position, _ in source.paths}
+        unused = (name.strip() for position, name in enumerate(header.names) if position not in used)
+        self.ignored = list(dict.fromkeys(filter(None, unused)))
+
+
+@dataclass(slots=True)
+class Picked:
+    """The cells of the fields that a request has."""
+
+    cells: dict[Field, Cells]
+    rows: Sequence[int]
+    layouts: Sequence[Layout]
+    notation: Notation = PLAIN
+    has_header: bool = False
+
+    def name_of(self, field: Field) -> str:
+        found = (layout.sources[field].name for layout in self.layouts if field in layout.sources)
+        return next(found, field.spellings[0] if field.spellings else field.name)
+
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(name for layout in self.layouts for name in layout.names if name))
+
+    def ignored(self) -> list[str]:
+        if len(self.layouts) == 1:
+            return self.layouts[0].ignored.copy()
+        return list(dict.fromkeys(name for layout in self.layouts for name in layout.ignored))
+
+
+LayoutOf = Callable[[tuple[Any, ...]], Layout]
+
+
+def pick_table(table: Table, layout_of: LayoutOf) -> Picked:
+    layout = layout_of(table.names)
+    found = ((field, source.column(table.columns)) for field, source in layout.sources.items())
+    cells = {field: column for field, column in found if column is not ABSENT}
+    return Picked(cells, table.rows, [layout], table.notation, has_header=True)
+
+
+def pick_records(records: Records, layout_of: LayoutOf) -> Picked:
+    """Each object is read by its own keys, so that it means the same alone and in a batch."""
+    objects = records.objects
+    shapes = dict.fromkeys(map(tuple, objects))
+    refuse_too_wide(len(set().union(*shapes)))
+    if len(shapes) > MAX_COLUMNS:
+        raise LimitError(f"The rows have more than the limit of {MAX_COLUMNS:,} different sets of keys.")
+    layouts = {shape: layout_of(shape) for shape in shapes}
+    cells = {}
+    for field in dict.fromkeys(field for layout in layouts.values() for field in layout.sources):
+        sources = {shape: layout.sources.get(field) for shape, layout in layouts.items()}
+        if (column := _gather(objects, sources)) is not ABSENT:
+            cells[field] = column
+    return Picked(cells, records.rows, list(layouts.values()))
+
+
+def pick_object(data: Mapping[Any, Any], layout: Layout) -> Picked:
+    """One row, unless a field that takes one value holds several: then the object is a set of columns."""
+    values = list(data.values())
+    cells: dict[Field, Any] = {}
+    has_lists = False
+    for field, source, position in layout.positions:
+        cell = source.cell(values) if position is None else values[position]
+        if cell is not ABSENT:
+            cells[field] = (cell,)
+            has_lists = has_lists or isinstance(cell, _LISTS)
+    picked = Picked(cells, (1,), (layout,))
+    return _as_columns(picked) if has_lists else picked
+
+
+def refuse_too_wide(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise LimitError(
+            f"The data has more than the limit of {MAX_COLUMNS:,} columns. Leave out unused ones."
+        )
+
+
+def _as_columns(picked: Picked) -> Picked:
+    sizes = {field: _size(cell) for field, (cell,) in picked.cells.items() if not field.parts}
+    count = max(sizes.values(), default=1)
+    if count == 1:  # R wraps every scalar in an array, and MATLAB unwraps every one-element array.
+        return picked
+    columns = {
+        field: _rows_of_parts(cell) if field.parts else cell for field, (cell,) in picked.cells.items()
+    }
+    if any(_size(column) != count for column in columns.values()):
+        lengths = ", ".join(f"{picked.name_of(field)!r} has {_size(c)}" for field, c in columns.items())
+        raise DataError(f"The columns differ in length: {lengths}. Give each one value for every row.")
+    return Picked(columns, range(1, count + 1), picked.layouts, has_header=True)
+
+
+def _size(cell: Any) -> int:
+    return len(cell) if isinstance(cell, _LISTS) and getattr(cell, "shape", None) != () else 1
+
+
+def _rows_of_parts(cell: Any) -> Any:
+    """An object with one column for each part, turned into one object for each row."""
+    if isinstance(cell, Mapping) and len(sizes := set(map(_size, cell.values()))) == 1 and sizes != {1}:
+        return [dict(zip(cell, row, strict=True)) for row in zip(*cell.values(), strict=True)]
+    return cell
+
+
+def _gather(objects: Sequence[Mapping[Any, Any]], sources: Mapping[tuple[Any, ...], Source | None]) -> Any:
+    keys = {
+        ABSENT if source is None or source.position is None else shape[source.position]
+        for shape, source in sources.items()
+    }
+    if len(keys) == 1 and ABSENT not in keys:
+        return list(map(itemgetter(*keys), objects))
+    return without_absent(
+        [source.cell(list(row.values())) if (source := sources[tuple(row)]) else ABSENT for row in objects]
+    )
+
+
+def _locate(field: Field, header: Header) -> Source | None:
+    found = [(name, path) for name in field.spellings for path in header.paths(name)]
+    if found:
+        name, (position, rest) = found[0]
+        # Nothing after a plain column is ever tried.
+        plain = next((index for index, (_, path) in enumerate(found) if not path[1]), len(found))
+        return Source(
+            name if rest else header.names[position].strip(), tuple(p for _, p in found[: plain + 1])
+        )
+    for name in field.spellings:
+        spread = {part: header.find(f"{name}.{part}") for part in field.parts}
+        paths = {part: (position, "") for part, position in spread.items() if position is not None}
+        if paths:
+            return Source(name, tuple(paths.values()), tuple(paths))
+    return None
