@@ -1,0 +1,98 @@
+"""The plan of a test that stops on wealth."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from engine.betting.simulation import Runs, Simulator
+from engine.core.errors import DesignError, LimitError
+from engine.core.plan import Plan
+
+# For each of a plan's three simulations.
+_BUDGET = 700_000.0
+# Runs that outlast this many times Wald's figure are taken never to stop.
+_PATIENCE = 20
+
+
+class WealthPlan(Plan):
+    """`expected_n`, `required_n`, `power` and the smallest effect come from simulating the test itself."""
+
+    wald_expected_n: float | None = None
+    """The mean sample size by Wald's identity, which ignores overshoot, any horizon and `population`."""
+    expected_n_error: float | None = None
+    """The standard error of `expected_n`."""
+    runs: int | None = None
+    """The simulated experiments behind `expected_n` and `power`."""
+
+
+@dataclass(frozen=True)
+class Planner:
+    simulator: Simulator
+    """Runs the test with no `max_n`."""
+    power: float
+    horizon: int | None
+    population: int | None = None
+
+    def figures(
+        self, effect: float | None, wald_n: float | None, guess: float, largest: float
+    ) -> dict[str, Any]:
+        """The simulated fields and the summary. `guess` starts the search for the smallest effect."""
+        if effect is None and self.horizon is None:
+            raise DesignError("A plan needs the `effect` to detect, or the `n` that you can afford.")
+        fields: dict[str, Any] = {"max_n": self.horizon, "wald_expected_n": wald_n}
+        if effect is not None:
+            fields |= self._sample_sizes(effect, wald_n)
+        if self.horizon is not None:
+            try:
+                found = self.simulator.smallest_effect(guess, largest, self.horizon, self.power, _BUDGET)
+            except LimitError:
+                if effect is None:
+                    raise
+                found = None
+            fields["minimum_detectable_effect"] = found
+        return {**fields, "summary": self._summary(fields)}
+
+    def _sample_sizes(self, effect: float, wald_n: float | None) -> dict[str, Any]:
+        reach = self.population or (None if wald_n is None else math.ceil(_PATIENCE * (wald_n + 10)))
+        endless = None if reach is None else self.simulator.runs(effect, reach, _BUDGET)
+        required = None if endless is None else endless.size_for(self.power)
+        runs = endless if self.horizon is None else self.simulator.runs(effect, self.horizon, _BUDGET)
+        fields = {"max_n": self.horizon or required, "required_n": required}
+        if runs is not None:
+            return fields | self._outcome(runs, fields["max_n"])
+        if required is None and (reach or self.horizon):
+            by_wald = (
+                "" if wald_n is None else f" By Wald's identity, expect about {wald_n:,.0f} observations."
+            )
+            raise LimitError(
+                f"Simulating so many observations is more work than a plan may do.{by_wald} "
+                "Assume a larger effect, or give a smaller `n` to get the power by then."
+            )
+        return fields
+
+    def _outcome(self, runs: Runs, max_n: int | None) -> dict[str, Any]:
+        count = len(runs.sizes)
+        fields = {"runs": count, "power": float((runs.rejected & (runs.sizes <= (max_n or math.inf))).mean())}
+        if self.horizon is not None or runs.stopped.all():
+            fields["expected_n"] = float(runs.sizes.mean())
+            fields["expected_n_error"] = float(runs.sizes.std(ddof=1)) / math.sqrt(count)
+        return fields
+
+    def _summary(self, fields: dict[str, Any]) -> str:
+        clauses, by_then = [], f"by observation {fields['max_n'] or 0:,}"
+        if fields.get("expected_n") is not None:
+            clauses.append(f"expect to stop after {fields['expected_n']:,.0f} observations")
+        if fields.get("required_n") is not None:
+            clauses.append(f"power reaches {self.power:g} at observation {fields['required_n']:,}")
+        if self.horizon is not None and fields.get("power") is not None:
+            clauses.append(f"power is {fields['power']:.2f} {by_then}")
+        if fields.get("minimum_detectable_effect") is not None:
+            clauses.append(
+                f"the smallest effect found {by_then} is {fields['minimum_detectable_effect']:.3g}"
+            )
+        if not clauses and self.horizon is not None:
+            return f"No effect gives a power of {self.power:g} {by_then}."
+        if not clauses:
+            return f"At this effect, power never reaches {self.power:g}. Give `n` to get the power by then."
+        text = "; ".join(clauses)
+        return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,1 @@
+"""Tests and confidence sequences for the mean of bounded values, by betting."""

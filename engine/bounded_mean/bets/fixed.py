@@ -1,0 +1,18 @@
+"""One constant stake (Hendriks 2018, section 4)."""
+
+from typing import Literal
+
+from engine.bounded_mean.bets.base import ConstantBet, PositiveStake, only
+from engine.core.columns import Floats
+
+
+class FixedBet(ConstantBet):
+    """The same share of wealth on every draw."""
+
+    type: Literal["fixed"]
+    """The name of the bet."""
+    c: PositiveStake
+    """The stake. At 1, one value at the far bound loses everything."""
+
+    def spread(self) -> tuple[Floats, Floats]:
+        return only(self.c)

@@ -1,0 +1,29 @@
+"""The predictable plug-in Hoeffding bet (Waudby-Smith and Ramdas 2024)."""
+
+from typing import Literal
+
+import numpy as np
+
+from engine.bounded_mean.bets.exponential import ExponentialBet
+from engine.bounded_mean.setting import Draws, Setting
+from engine.bounded_mean.wealth import Sizer
+from engine.core.columns import Floats
+
+
+class HoeffdingBet(ExponentialBet):
+    """Assumes the largest variance that the bounds allow."""
+
+    type: Literal["hoeffding"]
+    """The name of the bet."""
+
+    def sizer(self, setting: Setting) -> Sizer:
+        return _HoeffdingRates(setting.side_threshold)
+
+
+class _HoeffdingRates(Sizer):
+    def __init__(self, threshold: float) -> None:
+        self.threshold = threshold
+
+    def stakes(self, memory: Floats, draws: Draws) -> tuple[Floats, Floats]:
+        rates = np.minimum(np.sqrt(8 * self.threshold / (draws.n * np.log1p(draws.n))), 1.0)
+        return memory, np.array([rates, rates * rates / 8])

@@ -1,0 +1,181 @@
+"""Sample sizes and power for a bounded mean."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+from scipy.special import xlog1py
+
+from engine.betting.plan import Planner, WealthPlan
+from engine.betting.simulation import Simulator
+from engine.bounded_mean.design import BoundedMeanDesign
+from engine.bounded_mean.model_data import TwoValues
+from engine.bounded_mean.setting import Setting
+from engine.core.columns import Floats
+from engine.core.design import MAX_COUNT, MAX_MAGNITUDE, Number
+from engine.core.errors import DesignError, LimitError
+from engine.core.plan import Assumptions
+
+if TYPE_CHECKING:
+    from engine.bounded_mean.method import BoundedMean
+
+_LONGEST_EVEN_RUN = 2_000_000
+
+
+class BoundedMeanAssumptions(Assumptions):
+    """`effect` is the true mean less `null_mean`. For a one-sided test its sign is ignored."""
+
+    mean: Number | None = None
+    """The true mean, in place of `effect`. To estimate only, it defaults to the middle of the bounds."""
+    sd: float | None = Field(None, ge=0, le=MAX_MAGNITUDE)
+    """The values' standard deviation. By default, the largest that the bounds allow."""
+
+
+class BoundedMeanPlan(WealthPlan):
+    """It assumes the least favourable values that have the given mean and standard deviation."""
+
+    best_stake: float | None = None
+    """The constant stake under which wealth grows fastest."""
+    precision_n: int | None = None
+    """The typical sample size at which the bounds come within the design's `precision`."""
+    margin: float | None = None
+    """With no null, the typical distance from the estimate to the further bound at `max_n`."""
+
+
+def make_plan(
+    design: BoundedMeanDesign, assumptions: BoundedMeanAssumptions, build: type["BoundedMean"]
+) -> BoundedMeanPlan:
+    mean = _true_mean(design, assumptions)
+    horizon = design.max_n or assumptions.n
+    if horizon is not None and design.population is not None:
+        horizon = min(horizon, design.population)
+    estimator = design.model_copy(update={"null_mean": None, "max_n": None})
+    if design.null_mean is None:
+        return _estimation_plan(build(estimator), mean, assumptions.sd, horizon)
+    test = build(design.model_copy(update={"max_n": None}), intervals=False)
+    fields = _test_plan(test, assumptions, mean, horizon)
+    if design.precision is not None and mean is not None:
+        fields["precision_n"] = _even_run(build(estimator), mean, assumptions.sd, None)[0]
+    return BoundedMeanPlan(method=design.method, boundaries=[1 / design.alpha], **fields)
+
+
+def _true_mean(design: BoundedMeanDesign, assumptions: BoundedMeanAssumptions) -> float | None:
+    low, high = design.bounds
+    mean, effect = assumptions.mean, assumptions.effect
+    if assumptions.sd is None and (low is None or high is None):
+        raise DesignError("With an open end of `bounds`, a plan needs the values' `sd`.")
+    if assumptions.sd is not None and design.bet.binary:
+        raise DesignError(
+            f"The bet `{design.bet.type}` takes two values, so their mean sets `sd`. Leave it out."
+        )
+    if effect is not None:
+        if mean is not None or design.null_mean is None:
+            raise DesignError("Give `mean` alone: `effect` is another way to say it, and needs `null_mean`.")
+        toward = {"greater": abs(effect), "less": -abs(effect), "two_sided": effect}
+        mean = design.null_mean + toward[design.alternative]
+    if mean is not None and ((low is not None and mean < low) or (high is not None and mean > high)):
+        raise DesignError(f"The assumed mean, {mean:g}, is outside `bounds`. Check `effect` or `mean`.")
+    return mean
+
+
+def _test_plan(
+    test: "BoundedMean", assumptions: BoundedMeanAssumptions, mean: float | None, horizon: int | None
+) -> dict[str, Any]:
+    setting, null_mean = test.setting, test.setting.null_mean
+    assert null_mean is not None and test.wealth is not None
+    side = int(setting.sides == 2 and mean is not None and mean < null_mean)
+    sign, accounts = setting.signs[side, 0].item(), test.wealth.accounts
+
+    def source(effect: float, rng: np.random.Generator) -> Callable[[int], Floats]:
+        values = TwoValues.matching(setting, side, null_mean + sign * effect, assumptions.sd)
+        return values.source(setting.population, rng)
+
+    def work(before: int, after: int) -> float:
+        return 200 + (after - before) * (0.15 + 0.012 * accounts)
+
+    effect = best = wald_n = None
+    if mean is not None:
+        effect = sign * (mean - null_mean)
+        best, wald_n = _by_wald(test, side, TwoValues.matching(setting, side, mean, assumptions.sd))
+    simulator = Simulator(test, source, assumptions.seed, work)
+    planner = Planner(simulator, assumptions.power, horizon, setting.population)
+    search = _effects_to_try(setting, side, assumptions.sd, horizon or 1)
+    return {"best_stake": best, **planner.figures(effect, wald_n, *search)}
+
+
+def _effects_to_try(setting: Setting, side: int, sd: float | None, horizon: int) -> tuple[float, float]:
+    """A rough smallest detectable effect, and the largest effect that there can be."""
+    assert setting.null is not None
+    null = setting.null[side, 0].item()
+    spread = math.sqrt(null * (1 - null)) if sd is None else sd / setting.width
+    guess = 4 * spread / math.sqrt(horizon) + 4 * null / horizon
+    return guess * setting.width, (1 - null) * setting.width if setting.closed else MAX_MAGNITUDE
+
+
+def _by_wald(test: "BoundedMean", side: int, values: TwoValues) -> tuple[float, float | None]:
+    """The best stake and the mean sample size (Hendriks 2018, section 4).
+
+    A bet that adapts is given the best stake's sample size, which it cannot beat.
+    """
+    setting = test.setting
+    assert setting.null is not None
+    win = (setting.distance(values.good) / setting.null)[side, 0].item() - 1
+    best = values.chance - (1 - values.chance) / win if win > 0 else 0.0
+    if best <= 0:
+        return 0.0, None
+    stakes, shares = test.design.bet.steady_stakes(setting) or (np.array([best]), np.ones(1))
+    growth = xlog1py(values.chance, stakes * win) + xlog1py(1 - values.chance, -stakes)
+    return best, _time_to_reach(setting.side_threshold, np.log(shares), growth)
+
+
+def _time_to_reach(threshold: float, log_shares: Floats, growth: Floats) -> float | None:
+    """When the stakes' wealth, each growing at its expected rate, adds up to the threshold."""
+    log_shares, growth = log_shares[growth > 0], growth[growth > 0]
+    n = float(((threshold - log_shares) / growth).min(initial=math.inf))
+    if n > MAX_COUNT:
+        return None
+    for _ in range(8):  # Newton's method, from the right of a convex function's root.
+        wealth = np.exp(log_shares + n * growth - threshold)
+        n -= math.log(wealth.sum()) * float(wealth.sum() / (wealth @ growth))
+    return n
+
+
+def _estimation_plan(
+    estimator: "BoundedMean", mean: float | None, sd: float | None, horizon: int | None
+) -> BoundedMeanPlan:
+    design, setting = estimator.design, estimator.setting
+    if design.precision is None and horizon is None:
+        raise DesignError(
+            "With no `null_mean`, a plan needs the design's `precision` or the `n` to be drawn."
+        )
+    if mean is None and not setting.closed:
+        raise DesignError("With an open end of `bounds`, a plan needs the `mean` that you expect.")
+    mean = setting.value(np.array(0.5))[0, 0].item() if mean is None else mean
+    precise_at, n, margin = _even_run(estimator, mean, sd, horizon)
+    return BoundedMeanPlan(
+        method=design.method,
+        max_n=n,
+        required_n=precise_at,
+        precision_n=precise_at,
+        margin=margin,
+        summary=f"After {n:,} observations, expect the bounds to be within {margin:.3g} of the estimate.",
+    )
+
+
+def _even_run(
+    estimator: "BoundedMean", mean: float, sd: float | None, horizon: int | None
+) -> tuple[int | None, int, float]:
+    """Run on data with no luck in them: where `precision` was met, the last n, and the margin there."""
+    values, state = TwoValues.matching(estimator.setting, 0, mean, sd), estimator.start()
+    while not state.stopped and state.n != horizon:
+        if state.n >= _LONGEST_EVEN_RUN:
+            raise LimitError(
+                f"A plan follows an interval for at most {_LONGEST_EVEN_RUN:,} observations. Plan for a "
+                "coarser `precision` or a smaller `n`: halving the margin takes about four times the sample."
+            )
+        size = min(estimator.chunk_rows, (horizon or MAX_COUNT) - state.n)
+        state, _ = estimator.advance(state, {"value": values.evenly(state.n, size)})
+    margin = float(np.fmax(abs(state.estimate - state.lower), abs(state.upper - state.estimate)))
+    return (state.n if state.stopped and estimator.design.precision else None), state.n, margin

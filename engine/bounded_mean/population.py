@@ -1,0 +1,52 @@
+"""Drawing without replacement: what is left, and what the draws so far settle for certain."""
+
+import sys
+
+import numpy as np
+
+from engine.bounded_mean.setting import Draws, Setting
+from engine.core.columns import Floats
+from engine.core.running import first
+
+
+def slack(setting: Setting, population: int) -> float:
+    """How far rounding can move a sum from the null's total. Closer than this, they are equal."""
+    largest = max(abs(setting.null_mean or 0.0), *map(abs, setting.ends[:, 0].tolist()))
+    return 8 * sys.float_info.epsilon * population * largest / setting.width
+
+
+def null_and_gains(
+    setting: Setting, null: Floats, n: Floats, values: Floats, sums_before: Floats
+) -> tuple[Floats, Floats]:
+    """m_j = (N m - S_{j-1}) / (N - j + 1), and the gain x_j / m_j - 1."""
+    population = setting.population
+    if population is None:
+        return null.repeat(len(n), axis=1), (values - null) / null
+    undrawn = population * null - sums_before
+    # When the null has nothing left, the draw is either 0 or refutes it. There is no bet to make.
+    possible = undrawn > slack(setting, population)
+    means = np.where(possible, undrawn, 0.0) / (population + 1 - n)
+    return means, np.divide(values - means, means, out=np.zeros_like(means), where=possible)
+
+
+def mean_of_rest(population: int, draws: Draws) -> tuple[Floats, Floats]:
+    """`scale` and `shift` such that, if the population's mean is m, a draw's is m * scale - shift."""
+    left = population + 1 - draws.n
+    return population / left, draws.sums_before / left
+
+
+def certain_range(setting: Setting, population: int, n: Floats, sums: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that the population's mean can be, on each side's scale."""
+    left = population - n
+    rest = left if setting.closed else np.where(left > 0, np.inf, 0.0)
+    return sums / population, (sums + rest) / population
+
+
+def first_certainty(setting: Setting, population: int, draws: Draws) -> tuple[int, int | None] | None:
+    """The first draw that settles the null, and the side that refutes it: None if the null is true."""
+    assert setting.null is not None
+    least, most = certain_range(setting, population, draws.n, draws.sums)
+    limit = setting.null + slack(setting, population) / population
+    refuted = least > limit
+    row = first(np.logical_or(refuted.any(axis=0), (most <= limit).all(axis=0)))
+    return None if row is None else (row, first(refuted[:, row]))

@@ -1,0 +1,125 @@
+"""Test martingales: a stake c multiplies wealth by 1 + c * gain (Hendriks 2018, equations 1 and 2).
+
+Under the null each gain has mean 0 or less given the past, so wealth is a nonnegative supermartingale for
+any stakes in [0, 1] that are set before the draw. Two sides start with half of the money each.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from engine.bounded_mean.setting import Draws, Setting
+from engine.core.columns import Floats
+from engine.core.running import running_sum
+
+M = TypeVar("M")
+
+_FEW_DRAWS = 64
+_LEAST_LOG = -1e300
+
+
+class Wealth(ABC, Generic[M]):
+    """Wealth against the null. `M` is what it remembers between batches."""
+
+    accounts = 1
+    """How many running totals each draw updates, from which a plan reckons its work."""
+
+    @abstractmethod
+    def start(self) -> M: ...
+
+    @abstractmethod
+    def advance(self, memory: M, draws: Draws, record: float) -> tuple[M, Floats]:
+        """The log wealth after each draw. Between looks, a figure below `record` may be given as -inf."""
+
+    @abstractmethod
+    def richer_side(self, memory: M) -> int: ...
+
+
+class Sizer(ABC):
+    """Chooses each stake from the draws before it."""
+
+    def start(self) -> Floats:
+        return np.empty(0)
+
+    @abstractmethod
+    def stakes(self, memory: Floats, draws: Draws) -> tuple[Floats, Floats]:
+        """The memory after the draws, and the stake on each, which broadcasts to (side, draw)."""
+
+
+@dataclass(slots=True)
+class Account:
+    """What a sizer remembers, and the totals that its stakes have built up."""
+
+    sizing: Floats
+    totals: Floats
+
+
+class SizedWealth(Wealth[Account]):
+    """One account a side, staking what a sizer says."""
+
+    def __init__(self, setting: Setting, sizer: Sizer) -> None:
+        self.sides = setting.sides
+        self.sizer = sizer
+        self.accounts = self.sides + sizer.start().size
+
+    def start(self) -> Account:
+        return Account(self.sizer.start(), np.zeros(self.sides))
+
+    def advance(self, memory: Account, draws: Draws, record: float) -> tuple[Account, Floats]:
+        sizing, stakes = self.sizer.stakes(memory.sizing, draws)
+        path = running_sum(memory.totals, self.log_factors(stakes, draws).T)
+        return Account(sizing, path[-1].copy()), self.combine(path)
+
+    def richer_side(self, memory: Account) -> int:
+        return int(memory.totals.argmax())
+
+    def log_factors(self, stakes: Floats, draws: Draws) -> Floats:
+        return np.log1p(stakes * draws.gains)
+
+    def combine(self, path: Floats) -> Floats:
+        return path[:, 0] if self.sides == 1 else np.logaddexp(path[:, 0], path[:, 1]) - math.log(2)
+
+
+class MixtureWealth(Wealth[Floats]):
+    """The money is shared among constant stakes. Its memory is the log wealth of each (side, stake)."""
+
+    def __init__(self, setting: Setting, stakes: Floats, weights: Floats) -> None:
+        self.stakes = stakes
+        self.opening = np.tile(np.log(weights / setting.sides), (setting.sides, 1))
+        self.accounts = self.opening.size
+
+    def start(self) -> Floats:
+        return self.opening
+
+    def advance(self, memory: Floats, draws: Draws, record: float) -> tuple[Floats, Floats]:
+        steps = draws.gains[:, None, :] * self.stakes[:, None]
+        np.log1p(steps, out=steps)
+        if len(draws.n) <= _FEW_DRAWS or self._ceiling(memory, draws) >= record:
+            return self._accumulate(memory, steps)
+        between_looks = np.add.reduceat(steps, np.append(0, draws.looks[:-1] + 1), axis=2)
+        log_wealth = np.full(len(draws.n), -np.inf)
+        memory, log_wealth[draws.looks] = self._accumulate(memory, between_looks)
+        return memory, log_wealth
+
+    def richer_side(self, memory: Floats) -> int:
+        return int(log_sum_exp(memory.T).argmax())
+
+    def _ceiling(self, memory: Floats, draws: Draws) -> float:
+        """More than the log wealth reaches during the draws, since log(1 + c * gain) <= c * gain."""
+        best_run = draws.gains.cumsum(axis=1).max(axis=1, keepdims=True)
+        return float(log_sum_exp((memory + best_run * self.stakes).ravel()))
+
+    def _accumulate(self, memory: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        path = running_sum(memory.ravel(), steps.reshape(memory.size, -1).T).T
+        return path[:, -1].reshape(memory.shape).copy(), log_sum_exp(path)
+
+
+def log_sum_exp(logs: Floats) -> Floats:
+    """Along the first axis. It is -inf where every term is."""
+    largest = logs.max(axis=0, initial=_LEAST_LOG)
+    terms = logs - largest
+    total: Floats = largest + np.log(np.exp(terms, out=terms).sum(axis=0))
+    return total

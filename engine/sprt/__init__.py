@@ -1,0 +1,1 @@
+"""Wald's sequential probability ratio test between two exact hypotheses."""

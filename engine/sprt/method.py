@@ -1,0 +1,105 @@
+"""Wald's (1945) test: multiply the likelihood ratios until the product leaves a band.
+
+It assumes independent values from the design's family. Under the null the ratio is a test martingale, and
+under the alternative so is its inverse, which is why `exact` thresholds hold both error rates.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.betting.plan import WealthPlan
+from engine.betting.threshold import ROUNDING, evidence, log_threshold
+from engine.core.columns import Column, Columns
+from engine.core.decision import Report, finite
+from engine.core.method import Method, State, Trace
+from engine.core.plan import Assumptions
+from engine.core.running import first, running_sum
+from engine.core.schedule import scheduled
+from engine.sprt.design import SprtDesign
+from engine.sprt.families import FAMILIES
+from engine.sprt.plan import make_plan
+
+
+@dataclass(slots=True, kw_only=True)
+class SprtState(State):
+    total: float = 0.0
+    log_ratio: float = 0.0
+    highest_log_ratio: float = 0.0
+
+
+class Sprt(Method[SprtDesign, SprtState]):
+    plan_model = WealthPlan
+    columns = (Column("value", "The observed value, or for `supplied` its log likelihood ratio."),)
+    trace_fields = ("n", "log_e_value", "estimate")
+    chunk_rows = 16_384
+
+    def __init__(self, design: SprtDesign) -> None:
+        super().__init__(design)
+        self.family = None
+        if design.null_value is not None and design.alt_value is not None:
+            self.family = FAMILIES[design.family](design.null_value, design.alt_value, design.sd or 1.0)
+        alpha, beta, wald = design.alpha, design.beta or 0.0, design.thresholds == "wald"
+        # The inverse of the ratio that rejects, and the ratio that accepts.
+        self.reject_level = alpha / (1 - beta) if wald else alpha
+        self.accept_level = beta / (1 - alpha) if wald else beta
+        self.upper = log_threshold(self.reject_level)
+        self.lower = math.log(self.accept_level) + ROUNDING if beta else -math.inf
+
+    def start(self) -> SprtState:
+        return SprtState()
+
+    def check(self, columns: Columns) -> None:
+        if self.family is not None:
+            self.family.check(columns["value"])
+
+    def step(self, state: SprtState, columns: Columns) -> tuple[SprtState, Trace | None]:
+        values = columns["value"]
+        path = running_sum(state.log_ratio, self.family.log_ratios(values) if self.family else values)
+        stop = first((path >= self.upper) | (path <= self.lower))
+        used = len(values) if stop is None else stop + 1
+        totals = running_sum(state.total, values[:used])
+        after = replace(
+            state,
+            n=state.n + used,
+            total=float(totals[-1]),
+            log_ratio=float(path[used - 1]),
+            highest_log_ratio=max(state.highest_log_ratio, float(path[:used].max())),
+        )
+        if stop is not None:
+            after.decision = "reject_null" if after.log_ratio >= self.upper else "accept_null"
+            after.reason = "upper_threshold_reached" if after.log_ratio > 0 else "lower_threshold_reached"
+        sizes = np.array(scheduled(state.n, after.n), dtype=np.int64)
+        if not len(sizes):
+            return after, None
+        rows = sizes - (state.n + 1)
+        estimates = totals[rows] / sizes if self.family else np.full(len(rows), np.nan)
+        return after, np.array([sizes, path[rows], estimates]).T.copy()
+
+    def describe(self, state: SprtState) -> Report:
+        report = evidence(state.log_ratio, state.highest_log_ratio, self.design.alpha)
+        if self.reject_level != self.design.alpha:
+            report["p_value"] = (
+                None  # Wald's approximate rule rejects before any valid p-value reaches alpha.
+            )
+        estimate = finite(state.total / state.n) if state.n and self.family else None
+        return {**report, "estimate": estimate, "summary": self._summary(state, report), "warnings": []}
+
+    def plan(self, assumptions: Assumptions) -> WealthPlan:
+        endless = Sprt(self.design.model_copy(update={"max_n": None}))
+        return make_plan(endless, assumptions, self.design.max_n or assumptions.n)
+
+    def _summary(self, state: SprtState, report: Report) -> str:
+        null, alternative = "the null", "the alternative"
+        if self.family is not None:
+            null, alternative = f"a mean of {self.family.null:g}", f"a mean of {self.family.alternative:g}"
+        if state.decision == "reject_null":
+            verdict = f"{null} is rejected in favour of {alternative}"
+        elif state.decision == "accept_null":
+            verdict = f"{null} is accepted over {alternative}"
+        else:
+            verdict = f"the test {'did not decide' if state.stopped else 'has not yet decided'} between "
+            verdict += f"{null} and {alternative}"
+        observations = f"{state.n:,} observation{'s' * (state.n != 1)}"
+        return f"After {observations}, {verdict} (likelihood ratio {report['e_value']:.3g})."

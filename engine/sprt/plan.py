@@ -1,0 +1,72 @@
+"""Sample sizes and power for the sequential probability ratio test."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine.betting.plan import Planner, WealthPlan
+from engine.betting.simulation import Simulator
+from engine.core.columns import Floats
+from engine.core.design import MAX_COUNT
+from engine.core.errors import DesignError
+from engine.core.plan import Assumptions
+from engine.sprt.families import Family
+
+if TYPE_CHECKING:
+    from engine.sprt.method import Sprt
+
+
+def make_plan(test: "Sprt", assumptions: Assumptions, horizon: int | None) -> WealthPlan:
+    """`effect` is measured from `null_value` towards `alt_value`, and by default reaches it."""
+    family = test.family
+    boundaries = [1 / test.reject_level, *([test.accept_level] if test.accept_level else [])]
+    if family is None:
+        summary = "Supplied ratios have no known distribution, so only the thresholds can be planned."
+        return WealthPlan(method="sprt", boundaries=boundaries, max_n=horizon, summary=summary)
+    gap = abs(family.alternative - family.null)
+    sign = math.copysign(1.0, family.alternative - family.null)
+    effect = gap if assumptions.effect is None else abs(assumptions.effect)
+    largest = abs(family.means[sign > 0] - family.null)
+    if effect > largest:
+        raise DesignError(f"An `effect` of {effect:g} is not possible here. The largest is {largest:g}.")
+
+    def source(effect: float, rng: np.random.Generator) -> Callable[[int], Floats]:
+        return partial(family.draw, rng, family.null + sign * effect)
+
+    simulator = Simulator(test, source, assumptions.seed, lambda before, after: 80 + 0.06 * (after - before))
+    wald_n = _by_wald(family, family.null + sign * effect, test.lower, test.upper)
+    fields = Planner(simulator, assumptions.power, horizon).figures(effect, wald_n, gap, largest)
+    return WealthPlan(method="sprt", boundaries=boundaries, **fields)
+
+
+def _by_wald(family: Family, mean: float, lower: float, upper: float) -> float | None:
+    """The expected log ratio at the stop, over that of one value. None if the test may never stop."""
+    drift = family.slope * (mean - family.pivot)
+    if math.isinf(lower):
+        return upper / drift if drift > upper / MAX_COUNT else None
+    # Wald's h, for which the ratio to the power h has mean 1. Near h = 0 his formula is 0 / 0.
+    variance = family.slope * family.variance(mean) * family.slope
+    if abs(drift) * (upper - lower) < 1e-4 * variance:
+        return -lower * upper / variance
+    h = _unit_mean_power(family, mean, drift)
+    rejects = _chance_of_upper(h, lower, upper) if h < 0 else 1 - _chance_of_upper(-h, -upper, -lower)
+    return (rejects * upper + (1 - rejects) * lower) / drift if drift else None
+
+
+def _chance_of_upper(h: float, lower: float, upper: float) -> float:
+    """For h below 0, in a form that cannot overflow."""
+    return math.expm1(-h * lower) / math.expm1(h * (upper - lower))
+
+
+def _unit_mean_power(family: Family, mean: float, drift: float) -> float:
+    """By bisection on its size. Past 100, one threshold is as good as certain."""
+    small, large = 0.0, -math.copysign(100.0, drift)
+    for _ in range(60):
+        h = (small + large) / 2
+        with np.errstate(all="ignore"):
+            too_small = family.log_moment(mean, h * family.slope) < h * family.slope * (family.pivot - mean)
+        small, large = (h, large) if too_small else (small, h)
+    return large
