@@ -56,5 +56,9 @@ def analyze(design: Mapping[str, Any], data: object) -> Decision:
 
 def plan(design: Mapping[str, Any], **assumptions: Any) -> Plan:
     """Boundaries, sample sizes and power, as `POST /v1/plan` gives them."""
-    method = build_method(dict(design))
+    return plan_for(dict(design), assumptions)
+
+
+def plan_for(design: object, assumptions: Mapping[str, Any]) -> Plan:
+    method = build_method(design)
     return method.plan(validate(TypeAdapter(method.assumptions_model), assumptions))

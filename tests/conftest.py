@@ -1,7 +1,11 @@
+import os
+import uuid
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.support.processes import RedisServer, Server
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -14,3 +18,57 @@ def shared():
     if not (SHARED / "cases.json").exists():
         pytest.skip("the reference data in ../shared is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One service, with no keys, for all the tests that do it no harm."""
+    folder = tmp_path_factory.mktemp("service")
+    store = RedisServer(folder / "redis").start() if os.environ.get("STOPWISE_TEST_REDIS_SERVER") else None
+    running = Server(folder, redis_url=store and store.url)
+    try:
+        yield running.start()
+    finally:
+        running.close()
+        if store:
+            store.kill()
+
+
+@pytest.fixture
+def start_server(tmp_path):
+    """Starts a service of the test's own: `start_server("--workers", 2, redis_url=...)`."""
+    started = []
+
+    def start(*flags, **options):
+        started.append(Server(tmp_path / f"service-{len(started)}", *flags, **options))
+        return started[-1].start()
+
+    yield start
+    for running in started:
+        running.close()
+
+
+@pytest.fixture
+def start_redis(tmp_path):
+    started = []
+
+    def start(*options, **keywords):
+        started.append(RedisServer(tmp_path / f"redis-{len(started)}", *options, **keywords))
+        return started[-1].start()
+
+    yield start
+    for store in started:
+        store.kill()
+
+
+@pytest.fixture
+def register(server):
+    """Registers a design on the shared service under a new id, and returns the experiment's path."""
+
+    def put(design):
+        path = f"/v1/experiments/test-{uuid.uuid4().hex}"
+        reply = server.http.put(path, json=design)
+        assert reply.status_code == 201, reply.text
+        return path
+
+    return put

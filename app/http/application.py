@@ -1,0 +1,82 @@
+"""Puts one worker together."""
+
+import asyncio
+import os
+import signal
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from types import FrameType
+
+from fastapi import FastAPI
+from starlette.types import ASGIApp
+
+from app.access import guard
+from app.events import routes as event_routes
+from app.http import analyses, decisions, experiments, health, observations, rollouts
+from app.http.openapi import Document, finish_document
+from app.http.problems import answer_with_problems
+from app.http.shortcut import Shortcut
+from app.monitoring import routes as monitoring_routes
+from app.service.offload import exit_with_parent
+from app.service.service import Service
+from app.settings import WORKER_VARIABLE, Settings
+from app.store.transport import connect
+from app.web import routes as web_routes
+from app.webhooks import routes as webhook_routes
+
+_ROUTES = (experiments, observations, decisions, analyses, rollouts, health)
+# Each of these also has `async def background(service)`, which runs as long as the worker does.
+_FEATURES = (event_routes, webhook_routes, monitoring_routes, web_routes)
+
+
+class _Api(FastAPI):
+    def openapi(self) -> Document:
+        return self.openapi_schema or finish_document(super().openapi())
+
+
+def create_api(settings: Settings) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(api: FastAPI) -> AsyncIterator[dict[str, Service]]:
+        service = Service(settings, connect(settings))
+        _on_shutdown_signal(service.watcher.close)
+        tasks = [asyncio.create_task(feature.background(service)) for feature in _FEATURES]
+        yield {"service": service}
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await service.close()
+
+    api = _Api(
+        title="Stopwise",
+        summary="Tells a running experiment when it may stop.",
+        version=version("stopwise"),
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    answer_with_problems(api)
+    for module in (*_ROUTES, *_FEATURES):
+        api.include_router(module.router)
+    return api
+
+
+def worker_application() -> ASGIApp:
+    exit_with_parent()
+    settings = Settings.model_validate_json(os.environ[WORKER_VARIABLE])
+    return guard(Shortcut(create_api(settings)), settings)
+
+
+def _on_shutdown_signal(action: Callable[[], None]) -> None:
+    """uvicorn waits for open requests before it ends the lifespan, so streams must hear of it sooner."""
+    loop = asyncio.get_running_loop()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        loop.call_soon_threadsafe(action)
+        if callable(handler := handlers[signal.Signals(number)]):
+            handler(number, frame)
+
+    for number in handlers:
+        signal.signal(number, handle)

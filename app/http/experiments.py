@@ -1,0 +1,107 @@
+"""Registering, listing, reading and deleting experiments."""
+
+from contextlib import aclosing
+from typing import Annotated, Any
+
+import msgspec
+from fastapi import APIRouter, Query, Request
+
+from app.http import schemas
+from app.http.examples import DESIGN_EXAMPLES
+from app.http.openapi import json_body
+from app.http.wire import ExperimentId, Reply, TheService, read_json
+from app.service.registration import register
+from app.store.experiments import Record
+from app.timestamps import iso
+from engine.core.decision import Verdict
+from engine.registry import AnyDesign
+
+# A filter that matches little gives a short page and a cursor, rather than reading without end.
+MAX_SCANNED = 20_000
+
+router = APIRouter(prefix="/v1/experiments", tags=["Experiments"])
+
+
+class _Heading(msgspec.Struct):
+    """The few fields that the filters look at, of a design or a decision."""
+
+    method: str
+    decision: str = ""
+    description: str | None = None
+
+
+@router.put(
+    "/{id}",
+    responses={
+        201: {"model": schemas.Experiment, "description": "Registered."},
+        200: {"model": schemas.Experiment, "description": "The same design was already there."},
+    },
+    openapi_extra=json_body(AnyDesign, DESIGN_EXAMPLES),
+)
+async def register_experiment(experiment_id: ExperimentId, request: Request, service: TheService) -> Reply:
+    """A design never changes: another design under the same id is a 409."""
+    record, created = await register(service.experiments, experiment_id, await read_json(request))
+    return Reply(msgspec.json.encode(_described(record)), 201 if created else 200)
+
+
+@router.get("", responses={200: {"model": schemas.ExperimentList, "description": "Newest first."}})
+async def list_experiments(
+    service: TheService,
+    decision: Annotated[Verdict | None, Query(description="Only those with this decision.")] = None,
+    method: Annotated[str | None, Query(description="Only those of this method.")] = None,
+    prefix: Annotated[str, Query(description="Only those whose id starts with this.")] = "",
+    search: Annotated[str, Query(description="Only those with this text in the id or description.")] = "",
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most to return.")] = 100,
+    cursor: Annotated[
+        str | None,
+        Query(pattern=r"^[0-9a-f]{24}:[A-Za-z0-9._-]+$", description="`next_cursor` of the page before."),
+    ] = None,
+) -> Reply:
+    """A page may be short, or empty, and still have a `next_cursor`."""
+    found: list[Record] = []
+    scanned, next_cursor = 0, None
+    async with aclosing(service.experiments.newest_first(cursor, prefix, limit + 1)) as records:
+        async for record in records:
+            matches = _matches(record, decision, method, search.casefold())
+            if scanned == MAX_SCANNED or (matches and len(found) == limit):
+                next_cursor = cursor
+                break
+            if matches:
+                found.append(record)
+            scanned, cursor = scanned + 1, record.cursor
+    return Reply(
+        msgspec.json.encode({"experiments": list(map(_described, found)), "next_cursor": next_cursor})
+    )
+
+
+@router.get("/{id}", responses={200: {"model": schemas.Experiment, "description": "The experiment."}})
+async def read_experiment(experiment_id: ExperimentId, service: TheService) -> Reply:
+    """The design with every default filled in, its creation time, and the decision."""
+    return Reply(msgspec.json.encode(_described(await service.experiments.get(experiment_id))))
+
+
+@router.delete("/{id}", status_code=204)
+async def delete_experiment(experiment_id: ExperimentId, service: TheService) -> Reply:
+    """Removes the experiment and everything stored about it, for good."""
+    await service.experiments.delete(await service.experiments.get(experiment_id))
+    return Reply(b"", 204)
+
+
+def _matches(record: Record, decision: str | None, method: str | None, search: str) -> bool:
+    if decision or method:
+        heading = msgspec.json.decode(record.decision, type=_Heading)
+        if decision not in (None, heading.decision) or method not in (None, heading.method):
+            return False
+    if search in record.id.casefold():
+        return True
+    return search in (msgspec.json.decode(record.design, type=_Heading).description or "").casefold()
+
+
+def _described(record: Record) -> dict[str, Any]:
+    return {
+        "id": record.id,
+        "created_at": iso(record.created_at),
+        "updated_at": iso(record.updated_at),
+        "design": msgspec.Raw(record.design),
+        "decision": msgspec.Raw(record.decision),
+    }

@@ -1,0 +1,140 @@
+"""The shapes of bodies, for the OpenAPI document. The methods supply their own parts."""
+
+import operator
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, create_model
+
+from app.http.examples import CSV_EXAMPLE, DESIGN_EXAMPLES, OBSERVATION_EXAMPLES
+from app.http.openapi import Document, named
+from engine.core.model import Model
+from engine.registry import AnyDesign, build_method, method_classes
+
+
+class _Served(Model):
+    id: str
+    """The experiment's id."""
+    received: int
+    """All stored observations, including those after the stop."""
+    events: dict[str, int] | None = None
+    """For an experiment that takes platform events: counts of pending units and of events left out."""
+
+
+class _Received(_Served):
+    accepted: int
+    """The observations of this request that were stored."""
+    duplicates: int
+    """The observations of this request that had been stored before."""
+    skipped: int
+    """The rows of this request left out by `where` or `missing`, or for holding no observation."""
+    ignored_fields: list[str]
+    """The fields of this request that the method does not use."""
+
+
+class _Planned(Model):
+    design: AnyDesign
+    """The design to plan for."""
+
+
+def _union(attribute: str, suffix: str = "", extra: type[BaseModel] | None = None) -> Any:
+    """One of the methods' models, each with the fields of `extra` too."""
+    models: Iterable[type[BaseModel]] = dict.fromkeys(
+        getattr(method, attribute) for method in method_classes()
+    )
+    if extra is not None:
+        models = [
+            create_model(f"{m.__name__}{suffix}", __base__=(m, extra), __doc__=m.__doc__) for m in models
+        ]
+    return reduce(operator.or_, models)
+
+
+DecisionReply = _union("decision_model", "Reply", _Served)
+ObservationsReply = _union("decision_model", "Receipt", _Received)
+PlanRequest = _union("assumptions_model", "WithDesign", _Planned)
+AnyPlan = _union("plan_model")
+
+
+class Experiment(Model):
+    """A registered experiment."""
+
+    id: str
+    """The experiment's id."""
+    created_at: str
+    """When it was registered (RFC 3339, UTC)."""
+    updated_at: str
+    """When it last changed (RFC 3339, UTC)."""
+    design: AnyDesign
+    """The design, with every default filled in."""
+    decision: DecisionReply  # type: ignore[valid-type]
+    """Where it stands."""
+
+
+class ExperimentList(Model):
+    """One page of experiments."""
+
+    experiments: list[Experiment]
+    """Newest first."""
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+class Trace(Model):
+    """The path of an experiment."""
+
+    id: str
+    """The experiment's id."""
+    stopped_at: int | None
+    """The observation at which it stopped, which is the last point."""
+    points: list[dict[str, float | None]]
+    """In order of `n`. Each holds `n` and some of the decision's figures as they stood then."""
+
+
+class TangentTest(Model):
+    """The result of the tangent-sequence test."""
+
+    p_value: float | None
+    """The share of resampled sums at least as extreme as S, counting S itself."""
+    n: int
+    """The trials it is based on."""
+    resamples: int
+    """How many sequences were drawn."""
+    seed: int
+    """The seed they were drawn with."""
+
+
+class Health(Model):
+    """The answer to a probe."""
+
+    status: Literal["ok"] = Field(description="Always `ok`; trouble is a 503.")
+
+
+def observations_body() -> Document:
+    meanings: dict[str, list[str]] = {
+        "observation_id": ["Text or an integer, remembered for good, that makes resending safe."]
+    }
+    for design in DESIGN_EXAMPLES.values():
+        method = build_method(design)
+        for column in method.columns:
+            meanings.setdefault(column.name, []).append(f"`{method.design.method}`: {column.description}")
+    fields = {name: {"description": " ".join(texts)} for name, texts in meanings.items()}
+    row = {"type": "object", "description": "One observation, or equal-length columns.", "properties": fields}
+    text = {"type": "string"}
+    upload = {
+        "type": "object",
+        "properties": {"file": {**text, "format": "binary", "description": "Any data file."}},
+    }
+    return {
+        "required": True,
+        "description": "The design decides which fields are needed; `columns` renames them. Others are ignored.",
+        "content": {
+            "application/json": {
+                "schema": {"anyOf": [row, {"type": "array", "items": row}]},
+                "examples": named(OBSERVATION_EXAMPLES),
+            },
+            "text/csv": {"schema": text, "example": CSV_EXAMPLE},
+            "application/x-ndjson": {"schema": text},
+            "multipart/form-data": {"schema": upload},
+        },
+    }

@@ -1,0 +1,128 @@
+"""From a request's bytes to a stored step."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+
+from app.errors import InvalidRequestError
+from app.intake import is_packed, read_body
+from app.intake.text import GZIP_MAGIC
+from app.service.lane import INLINE_ROWS, Answer, Lane, ReplacedError
+from app.service.methods import method_for, takes_events
+from app.service.offload import Offload
+from app.service.submission import Parcel, Submission
+from app.service.watcher import Watcher
+from app.store.commit import Committer, Stored, Writer
+from app.store.link import Link
+from engine.core.columns import Batch
+from engine.core.errors import StopwiseError
+
+# A larger or compressed body is read in another process, so that other requests are not held up.
+INLINE_BYTES = 64 * 1024
+MAX_IDLE_LANES = 2000
+MAX_KEY_LENGTH = 255
+
+_BOUNDARY = re.compile(r'boundary="?([^";]+)', re.IGNORECASE)
+
+
+@dataclass(slots=True)
+class Upload:
+    body: bytes
+    content_type: str = ""
+    content_encoding: str = ""
+    key: str | None = None
+    """The Idempotency-Key."""
+
+    @property
+    def is_light(self) -> bool:
+        packed = is_packed(self.body, self.content_type, self.content_encoding)
+        return len(self.body) <= INLINE_BYTES and not packed
+
+    def digest(self) -> bytes:
+        """Stands for the body, without what a client makes anew on each try."""
+        body = self.body
+        if body.startswith(GZIP_MAGIC):
+            body = body[:4] + body[8:]  # The time of compression.
+        elif boundary := _BOUNDARY.search(self.content_type):
+            body = body.replace(boundary[1].encode(), b"")
+        return hashlib.blake2b(body, digest_size=16).digest()
+
+
+class Ingestion:
+    def __init__(self, link: Link, offload: Offload, watcher: Watcher) -> None:
+        self._link = link
+        self._offload = offload
+        self._watcher = watcher
+        self._writer = Writer()
+        self._lanes: dict[str, Lane] = {}
+
+    async def observe(self, experiment_id: str, upload: Upload) -> Answer:
+        if upload.key is not None and not 0 < len(upload.key) <= MAX_KEY_LENGTH:
+            raise InvalidRequestError(f"An Idempotency-Key has 1 to {MAX_KEY_LENGTH} characters.")
+        while True:
+            lane = self._lane(experiment_id)
+            held = lane.held or await lane.refresh()
+            try:
+                if upload.is_light:
+                    batch, digest = _read(held.design, upload)
+                    submission = Submission(held.incarnation, batch, upload.key, digest)
+                else:
+                    submission = await self._read_elsewhere(held, upload)
+            except (StopwiseError, InvalidRequestError):
+                if (await lane.refresh()).incarnation == held.incarnation:
+                    raise
+                continue  # It was refused by the design of a deleted namesake.
+            try:
+                return await self.submit(experiment_id, submission)
+            except ReplacedError:
+                continue
+
+    async def finish(self, experiment_id: str) -> None:
+        held = await self._lane(experiment_id).refresh()
+        try:
+            await self.submit(experiment_id, Submission(held.incarnation, None))
+        except ReplacedError:
+            raise InvalidRequestError("The experiment was deleted while it was being finished.") from None
+
+    async def submit(self, experiment_id: str, submission: Submission) -> Answer:
+        """Store a batch that is already screened. Raises ReplacedError if it is for a deleted namesake."""
+        # The lane is looked up afresh: an idle one may have been dropped, and two must never write at once.
+        return await self._lane(experiment_id).submit(submission)
+
+    async def drain(self) -> None:
+        for lane in list(self._lanes.values()):
+            if lane.task is not None:
+                await lane.task
+
+    async def _read_elsewhere(self, held: Stored, upload: Upload) -> Submission:
+        batch, digest = await self._offload.run(_read_and_pack, held.design, upload)
+        return Submission(held.incarnation, batch, upload.key, digest)
+
+    def _lane(self, experiment_id: str) -> Lane:
+        lane = self._lanes.get(experiment_id)
+        if lane is None:
+            committer = Committer(self._link, self._writer, experiment_id)
+            if len(self._lanes) >= MAX_IDLE_LANES:
+                for name in [name for name, old in self._lanes.items() if old.task is None][
+                    : MAX_IDLE_LANES // 4
+                ]:
+                    del self._lanes[name]
+            lane = self._lanes[experiment_id] = Lane(
+                experiment_id, committer, self._offload, self._watcher.wake
+            )
+        return lane
+
+
+def _read(design: bytes, upload: Upload) -> tuple[Batch, bytes]:
+    method = method_for(design)
+    if takes_events(method):
+        raise InvalidRequestError(
+            "This experiment takes platform events. Send them to /v1/batch or /v1/track."
+        )
+    batch = read_body(upload.body, upload.content_type, method, upload.content_encoding)
+    return batch, b"" if upload.key is None else upload.digest()
+
+
+def _read_and_pack(design: bytes, upload: Upload) -> tuple[Batch | Parcel, bytes]:
+    batch, digest = _read(design, upload)
+    return Parcel(batch) if len(batch) > INLINE_ROWS else batch, digest

@@ -1,0 +1,151 @@
+"""One worker's queue of writes to one experiment."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from app.errors import OverloadedError, UnavailableError, UnknownExperimentError
+from app.service.methods import method_for
+from app.service.offload import Offload
+from app.service.step import Step, compute_step, ids_of
+from app.service.submission import Parcel, Receipt, Submission
+from app.store.codec import Progress, decode_progress
+from app.store.commit import NO_IDS, Committer, Seen, Stored, Writes
+
+MAX_WAITING = 10_000
+MAX_GROUP = 500
+# More rows than this are computed in another process, so that other requests are not held up.
+INLINE_ROWS = 500
+MAX_GROUP_ROWS = 200_000
+GIVE_UP_SECONDS = 120
+
+Answer = tuple[bytes, Receipt]
+
+
+class ReplacedError(Exception):
+    """The experiment was deleted and registered anew after the submission was read."""
+
+
+class Lane:
+    """Holds the last state it saw, which is only a guess: each commit checks it."""
+
+    def __init__(
+        self, experiment_id: str, committer: Committer, offload: Offload, changed: Callable[[str], None]
+    ) -> None:
+        self._id = experiment_id
+        self._committer = committer
+        self._offload = offload
+        self._changed = changed
+        self._waiting: list[tuple[Submission, asyncio.Future[Answer]]] = []
+        self._decoded: tuple[bytes, Progress] | None = None
+        self.held: Stored | None = None
+        self.task: asyncio.Task[None] | None = None
+
+    async def refresh(self) -> Stored:
+        return (await self._prepare(NO_IDS, []))[0]
+
+    def submit(self, submission: Submission) -> asyncio.Future[Answer]:
+        """Resolves to the decision and the receipt once the submission is stored."""
+        if len(self._waiting) >= MAX_WAITING:
+            raise OverloadedError(f"{MAX_WAITING:,} requests are waiting for this experiment. Send batches.")
+        loop = asyncio.get_running_loop()
+        future = loop.create_future()
+        self._waiting.append((submission, future))
+        if self.task is None:
+            self.task = loop.create_task(self._work())
+        return future
+
+    async def _work(self) -> None:
+        try:
+            while self._waiting:
+                group = self._next_group()
+                try:
+                    decision, outcomes = await self._store([submission for submission, _ in group])
+                except Exception as error:
+                    if isinstance(error, UnavailableError):
+                        # Those behind would each wait for the same failure.
+                        group, self._waiting = group + self._waiting, []
+                    decision, outcomes = b"", [error] * len(group)
+                for (_, future), outcome in zip(group, outcomes, strict=True):
+                    if future.done():
+                        continue
+                    if isinstance(outcome, Exception):
+                        future.set_exception(outcome)
+                    else:
+                        future.set_result((decision, outcome))
+        finally:
+            self.task = None
+
+    def _next_group(self) -> list[tuple[Submission, asyncio.Future[Answer]]]:
+        incarnation = self._waiting[0][0].incarnation
+        size = rows = 0
+        for submission, _ in self._waiting[:MAX_GROUP]:
+            rows += len(submission.batch or ())
+            if size and (rows > MAX_GROUP_ROWS or submission.incarnation != incarnation):
+                break
+            size += 1
+        group, self._waiting = self._waiting[:size], self._waiting[size:]
+        return group
+
+    async def _store(self, group: list[Submission]) -> tuple[bytes, list[Receipt | Exception]]:
+        since = time.time()
+        heavy = _is_heavy(group)
+        keys = [submission.key for submission in group if submission.key is not None]
+        ids = NO_IDS
+        if any(submission.has_ids for submission in group):
+            ids = await self._offload.run(ids_of, group) if heavy else ids_of(group)
+        held, seen = self.held, Seen()
+        must_read = heavy or bool(keys) or ids is not NO_IDS
+        while (now := time.time()) < since + GIVE_UP_SECONDS:
+            if held is None or must_read or held.incarnation != group[0].incarnation:
+                held, seen = await self._prepare(ids, keys)
+                must_read = True
+            if held.incarnation != group[0].incarnation:
+                raise ReplacedError
+            arguments = (self._id, held.design, self._progress(held), group, seen, now)
+            step = await self._offload.run(compute_step, *arguments) if heavy else compute_step(*arguments)
+            if step.writes is not None:
+                if await self._commit(held, step, step.writes, since, now):
+                    return step.writes.decision, step.outcomes
+            elif must_read:  # An answer that no commit checks must rest on a fresh read.
+                return held.decision, step.outcomes
+            must_read = True
+        raise OverloadedError("Other writers kept this experiment busy, and nothing was stored. Send again.")
+
+    async def _commit(self, held: Stored, step: Step, writes: Writes, since: float, began: float) -> bool:
+        turn_seconds = 0.25 + 3 * (time.time() - began)
+        pause = 0.001
+        while (outcome := await self._committer.commit(held, writes, began, since, turn_seconds)) == "wait":
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, 0.05)
+        if not isinstance(outcome, Stored):
+            return False
+        self.held, self._decoded = outcome, (outcome.version, step.progress)
+        self._changed(self._id)
+        return True
+
+    async def _prepare(self, ids: bytes, keys: list[str]) -> tuple[Stored, Seen]:
+        before = self.held
+        try:
+            held, seen = await self._committer.prepare(before, ids, keys)
+        except UnknownExperimentError:
+            self.held = None
+            raise
+        if before is None or before.design != held.design:
+            await asyncio.to_thread(method_for, held.design)  # Boundaries can take a while to work out.
+        self.held = held
+        return held, seen
+
+    def _progress(self, held: Stored) -> Progress:
+        if self._decoded is None or self._decoded[0] != held.version:
+            self._decoded = held.version, decode_progress(method_for(held.design), held.progress)
+        return self._decoded[1]
+
+
+def _is_heavy(group: list[Submission]) -> bool:
+    rows = 0
+    for submission in group:
+        if isinstance(submission.batch, Parcel):
+            return True
+        rows += len(submission.batch or ())
+    return rows > INLINE_ROWS

@@ -1,0 +1,31 @@
+"""Methods by their stored design, and decisions as stored JSON."""
+
+from functools import lru_cache
+from typing import Any
+
+import msgspec
+
+from app.store.codec import Progress
+from engine.core.decision import Report
+from engine.core.method import Method
+from engine.registry import build_method
+
+AnyMethod = Method[Any, Any]
+
+
+@lru_cache(maxsize=2048)
+def method_for(design: bytes) -> AnyMethod:
+    return build_method(msgspec.json.decode(design))
+
+
+def decision_of(experiment_id: str, method: AnyMethod, progress: Progress) -> Report:
+    return {"id": experiment_id, **method.report(progress.state), "received": progress.received}
+
+
+def takes_events(method: AnyMethod) -> bool:
+    return getattr(getattr(method.design, "source", None), "type", None) == "events"
+
+
+def has_stopped(decision: bytes) -> bool:
+    # A quote inside a JSON string is escaped, so users' text cannot imitate this.
+    return b',"stopped":true,"stopped_at":' in decision

@@ -1,0 +1,72 @@
+"""Long computations run in other processes: in a thread they would hold the interpreter lock."""
+
+import asyncio
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import TypeVar, TypeVarTuple
+
+from app.errors import OverloadedError
+
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
+
+
+class Offload:
+    """A few low-priority processes, started when first needed, behind a bounded queue."""
+
+    def __init__(self, work: str, processes: int, queue: int) -> None:
+        self._work = work
+        self._processes = processes
+        self._room = processes + queue
+        self._pool: ProcessPoolExecutor | None = None
+
+    async def run(self, function: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+        if not self._room:
+            raise OverloadedError(f"Too many {self._work} are waiting. Try again shortly.")
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(
+                self._processes, multiprocessing.get_context("spawn"), _settle_in
+            )
+        pool = self._pool
+        self._room -= 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(pool, function, *arguments)
+        except (BrokenProcessPool, MemoryError):
+            if self._pool is pool:
+                self._pool = None
+                pool.shutdown(wait=False)
+            raise OverloadedError(
+                "The process handling this request died or ran out of memory, and nothing was stored. "
+                "Try again, in smaller parts if it is large."
+            ) from None
+        finally:
+            self._room += 1
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+
+def exit_with_parent() -> None:
+    """End this child process when its parent dies, as an orphan would hold on to the port or memory."""
+    parent = multiprocessing.parent_process()
+    if parent is None:
+        return
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _settle_in() -> None:
+    exit_with_parent()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the worker drains first.
+    if hasattr(os, "nice"):
+        os.nice(10)

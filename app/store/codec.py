@@ -1,0 +1,116 @@
+"""The stored format: MessagePack, in which floats keep every bit."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from app.errors import NewerFormatError
+from engine.core.columns import Columns, Floats, length
+from engine.core.method import Method, State, Trace
+
+FORMAT_VERSION = 1
+LOG_CHUNK_ROWS = 10_000
+
+_ARRAY = 1
+# Below this many values, looking for a narrower type costs more than it saves.
+_WORTH_NARROWING = 16
+
+
+@dataclass(slots=True)
+class Progress:
+    """All that one commit hands to the next."""
+
+    state: State
+    received: int = 0
+    sequence: int = 0
+    """The last numbered batch of matured units that was taken."""
+    warned: list[str] = field(default_factory=list)
+    """The warning codes already announced."""
+
+
+@dataclass(slots=True)
+class LogChunk:
+    columns: Columns
+    ids: list[str | None] | None
+    received_at: float
+
+
+def check_format(version: bytes | int, what: str) -> None:
+    if int(version) > FORMAT_VERSION:
+        raise NewerFormatError(
+            f"{what} is in format {int(version)}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade Stopwise."
+        )
+
+
+def _encode_numpy(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return msgspec.msgpack.Ext(
+            _ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, value.tobytes()))
+        )
+    return value.item()
+
+
+def _decode_array(code: int, data: memoryview) -> Any:
+    dtype, shape, content = msgspec.msgpack.decode(data)
+    return np.frombuffer(content, dtype=dtype).reshape(shape)
+
+
+_pack = msgspec.msgpack.Encoder(enc_hook=_encode_numpy).encode
+_unpack = msgspec.msgpack.Decoder(ext_hook=_decode_array).decode
+
+
+def encode_progress(progress: Progress) -> bytes:
+    return _pack(progress)
+
+
+def decode_progress(method: Method[Any, Any], data: bytes) -> Progress:
+    progress: Progress = _rebuild(Progress(method.start()), _unpack(data))
+    return progress
+
+
+def _rebuild(template: Any, stored: Any) -> Any:
+    """Restore dataclasses where the starting state has them. A field added later keeps its start value."""
+    if dataclasses.is_dataclass(template) and not isinstance(template, type):
+        fields = {name: _rebuild(getattr(template, name), value) for name, value in stored.items()}
+        return dataclasses.replace(template, **fields)
+    if isinstance(template, list | tuple) and template and dataclasses.is_dataclass(template[0]):
+        return type(template)(_rebuild(*pair) for pair in zip(template, stored, strict=True))
+    return stored
+
+
+def encode_log(columns: Columns, ids: list[str | None] | None, received_at: float) -> Iterator[bytes]:
+    for start in range(0, length(columns), LOG_CHUNK_ROWS):
+        rows = slice(start, start + LOG_CHUNK_ROWS)
+        narrow = {name: _narrow(values[rows]) for name, values in columns.items()}
+        yield _pack((narrow, ids and ids[rows], received_at))
+
+
+def decode_log(data: bytes) -> LogChunk:
+    columns, ids, received_at = _unpack(data)
+    return LogChunk(
+        {name: np.asarray(values, np.float64) for name, values in columns.items()}, ids, received_at
+    )
+
+
+def _narrow(values: Floats) -> Any:
+    """A list for a few rows; one byte a value where that loses nothing, as for sides, arms and 0/1."""
+    if values.size < _WORTH_NARROWING:
+        return values.tolist()
+    if np.abs(values).max() <= np.iinfo(np.int8).max:
+        small = values.astype(np.int8)
+        if np.array_equal(small, values):
+            return small
+    return values
+
+
+def encode_trace(trace: Trace) -> bytes:
+    return trace.astype("<f8", copy=False).tobytes()
+
+
+def decode_trace(data: bytes, width: int) -> Trace:
+    return np.frombuffer(data, dtype="<f8").reshape(-1, width)

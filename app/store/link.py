@@ -1,0 +1,135 @@
+"""A worker's one line to Redis. Commands issued together travel together, and so share one disk sync."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from redis import exceptions
+
+from app.errors import StoreFullError, UnavailableError
+from app.store.script import Script
+
+Argument = bytes | str | int | float
+Command = tuple[Argument, ...]
+
+PATIENCE_SECONDS = 3.0
+# Redis needs longer for a large commit: a million ids take it a few seconds.
+SLOWEST_BYTES_PER_SECOND = 500_000
+RESEND_PAUSES = (0.0, 0.05, 0.2)
+
+_PASSING_ERRORS = (
+    exceptions.ReadOnlyError,
+    exceptions.TryAgainError,
+    exceptions.ClusterError,
+    exceptions.AskError,
+)
+_PASSING_PREFIXES = ("BUSY", "MISCONF", "NOREPLICAS", "UNBLOCKED")
+
+logger = logging.getLogger("stopwise")
+
+
+class Transport(Protocol):
+    async def exchange(self, commands: Sequence[Command]) -> list[Any]:
+        """One raw reply, or error reply, for each command. Raises if the connection fails."""
+
+    async def close(self) -> None: ...
+
+
+class Link:
+    """Replies are raw: bytes, ints, None and lists.
+
+    A command whose reply is lost is sent again, so every command must be safe to run twice.
+    """
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        self._waiting: list[tuple[Command, asyncio.Future[Any]]] = []
+        self._reads: dict[Command, asyncio.Future[Any]] = {}
+        self._sender: asyncio.Task[None] | None = None
+        self._away = False
+
+    def call(self, *command: Argument) -> asyncio.Future[Any]:
+        """Queue a command. The future raises UnavailableError while Redis is away."""
+        loop = asyncio.get_running_loop()
+        future = loop.create_future()
+        self._waiting.append((command, future))
+        if self._sender is None:
+            self._sender = loop.create_task(self._send_all())
+        return future
+
+    def read(self, *command: Argument) -> asyncio.Future[Any]:
+        """Like `call`, but equal reads that have not left yet share one reply, which must not be changed."""
+        shared = self._reads.get(command)
+        if shared is None:
+            shared = self._reads[command] = self.call(*command)
+        return asyncio.shield(shared)
+
+    async def run(self, script: Script, keys: Sequence[str], *arguments: Argument) -> Any:
+        try:
+            return await self.call("EVALSHA", script.sha, len(keys), *keys, *arguments)
+        except exceptions.NoScriptError:
+            return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
+
+    async def close(self) -> None:
+        if self._sender is not None:
+            await self._sender
+        await self._transport.close()
+
+    async def _send_all(self) -> None:
+        try:
+            while self._waiting:
+                sent, self._waiting, self._reads = self._waiting, [], {}
+                try:
+                    replies = await self._exchange([command for command, _ in sent])
+                except Exception as error:
+                    # Those queued behind would only wait for the same failure.
+                    sent, self._waiting, self._reads = sent + self._waiting, [], {}
+                    replies = [self._lost(error)] * len(sent)
+                for (_, future), reply in zip(sent, replies, strict=True):
+                    if future.done():
+                        continue
+                    if isinstance(reply, Exception):
+                        future.set_exception(_translate(reply))
+                    else:
+                        future.set_result(reply)
+        finally:
+            self._sender = None
+
+    async def _exchange(self, commands: list[Command]) -> list[Any]:
+        size = sum(len(part) for command in commands for part in command if type(part) is bytes)
+        async with asyncio.timeout(PATIENCE_SECONDS + size / SLOWEST_BYTES_PER_SECOND):
+            for pause in RESEND_PAUSES:
+                try:
+                    replies = await self._transport.exchange(commands)
+                    break
+                except (exceptions.ConnectionError, OSError):
+                    await asyncio.sleep(pause)
+            else:
+                replies = await self._transport.exchange(commands)
+        if self._away:
+            self._away = False
+            logger.info("Redis is back.")
+        return replies
+
+    def _lost(self, error: Exception) -> UnavailableError:
+        if not self._away:
+            self._away = True
+            logger.warning("Redis is away: %s", str(error) or "it did not answer in time.")
+        unavailable = _unavailable()
+        unavailable.__cause__ = error
+        return unavailable
+
+
+def _translate(error: Exception) -> Exception:
+    if isinstance(error, exceptions.OutOfMemoryError):
+        return StoreFullError("Redis is out of memory, and nothing was stored. Free some, then send again.")
+    passing = isinstance(error, (*_PASSING_ERRORS, exceptions.ConnectionError, exceptions.TimeoutError))
+    return _unavailable() if passing or str(error).startswith(_PASSING_PREFIXES) else error
+
+
+def _unavailable() -> UnavailableError:
+    return UnavailableError(
+        "Redis is not answering. Send the request again; "
+        "with an observation_id or an Idempotency-Key, nothing can be counted twice."
+    )

@@ -1,0 +1,67 @@
+#!lua
+-- Stores one step, if the state is still the one it was computed from. Checks first and writes last,
+-- because a script that fails keeps its earlier writes.
+-- KEYS: meta, log, trace, ids, notices, the request buckets.
+-- Returns 'stored', 'gone', 'stale' (compute again) or 'wait' (a longer-waiting writer has the turn).
+local meta, log, trace, ids, notices = unpack(KEYS)
+local expected, writer, version, since, turn_ms, now, progress, decision, points, names, digests = unpack(ARGV, 1, 11)
+local chunk_count, notice_count = tonumber(ARGV[12]), tonumber(ARGV[13])
+-- The rest of ARGV: log chunks, notices, then idempotency keys each followed by its digest.
+local first_notice = 14 + chunk_count
+local first_request = first_notice + notice_count
+
+local current, last_by_writer, turn_since, turn_until =
+  unpack(redis.call('HMGET', meta, 'version', writer, 'turn_since', 'turn_until'))
+if not current then
+  return 'gone'
+end
+-- A writer has one commit in flight at a time, so this finds a repeat even after others have committed.
+if last_by_writer == version then
+  return 'stored'
+end
+
+-- The loser of a race reserves the next commit. The longest wait wins, so no writer starves.
+if current ~= expected or turn_since then
+  local time = redis.call('TIME')
+  local ms = time[1] * 1000 + math.floor(time[2] / 1000)
+  local reserved = turn_since and ms < tonumber(turn_until)
+  local behind = reserved and tonumber(turn_since) < tonumber(since)
+  if current ~= expected then
+    if not behind then
+      redis.call('HSET', meta, 'turn_since', since, 'turn_until', string.format('%d', ms + turn_ms))
+    end
+    return 'stale'
+  elseif behind then
+    return 'wait'
+  elseif not reserved or turn_since == since then
+    redis.call('HDEL', meta, 'turn_since', 'turn_until')
+  end
+end
+
+local new_ids = names ~= '' and cmsgpack.unpack(names) or {}
+redis.call('HSET', meta, 'version', version, writer, version, 'updated_at', now, 'progress', progress, 'decision', decision)
+if points ~= '' then
+  redis.call('APPEND', trace, points)
+end
+for i = 14, first_notice - 1 do
+  redis.call('RPUSH', log, ARGV[i])
+end
+for i = first_notice, first_request - 1 do
+  redis.call('RPUSH', notices, ARGV[i])
+end
+for first = 1, #new_ids, 1000 do -- unpack() holds a few thousand values at most
+  local entries = {}
+  for i = first, math.min(first + 999, #new_ids) do
+    entries[#entries + 1] = new_ids[i]
+    entries[#entries + 1] = string.sub(digests, 8 * i - 7, 8 * i)
+  end
+  redis.call('HSET', ids, unpack(entries))
+end
+if first_request <= #ARGV then
+  -- A week's bucket lasts to the end of the next week, so every key is kept for 7 days at least.
+  local week = math.floor(redis.call('TIME')[1] / 604800)
+  local bucket = KEYS[6 + week % (#KEYS - 5)]
+  redis.call('HSET', bucket, unpack(ARGV, first_request))
+  redis.call('EXPIREAT', bucket, (week + 2) * 604800)
+end
+return 'stored'
