@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,6 +11,8 @@ from engine.core.design import MAX_MAGNITUDE, Design, Name
 from engine.core.method import Method
 from engine.core.model import Model, suggest
 from engine.mean.sources import EventsSource, ObservationsSource, SummariesSource
+from engine.mean.ztest import SizeRule
+from engine.rules.anytime import Anytime
 
 MAX_ARMS = 100
 MAX_METRICS = 50
@@ -51,6 +54,13 @@ class Metric(Model):
             raise ValueError('`property` is only used by a sum. Add "aggregate": "sum", or remove it')
         return self
 
+    def direction(self) -> int:
+        return 1 if self.better == "higher" else -1
+
+    def null_value(self) -> float:
+        """The effect, arm minus control, that uses up the margin exactly."""
+        return -self.direction() * self.margin + 0.0
+
 
 class ABDesign(Design):
     """Which arm is better?"""
@@ -63,6 +73,8 @@ class ABDesign(Design):
     """The arm that the others are compared with. By default, the first."""
     metrics: dict[Name, Metric] = Field({"value": Metric()}, min_length=1, max_length=MAX_METRICS)
     """The outcomes, by the name of their field. By default, one goal named `value`."""
+    rule: SizeRule = Anytime()
+    """When to stop: `anytime`, `first_crossing` or `group_sequential`. Sizes count the units of all arms."""
     source: ObservationsSource | SummariesSource | EventsSource = Field(
         ObservationsSource(), discriminator="type"
     )
@@ -116,6 +128,7 @@ class ABDesign(Design):
             names, reserved = [*self.arms, *self.metrics], _SUMMARY_FIELDS
             if both := [name for name in self.arms if name in self.metrics]:
                 raise ValueError(f"{both[0]!r} names both an arm and a metric. Rename one of them")
+            _refuse_lookalikes("arms` with `metrics", chain.from_iterable(map(set, self.summary_prefixes())))
         else:
             names, reserved = [*self.metrics, *self.covariates()], _UNIT_FIELDS
         for name in names:
@@ -149,8 +162,30 @@ class ABDesign(Design):
         total = math.fsum(self.arms.values())
         return [share / total for share in self.arms.values()]
 
+    def needs_steady_split(self) -> bool:
+        """Whether a change of split must be refused: a horizon is planned for one split."""
+        return not isinstance(self.rule, Anytime)
+
+    def treatments(self) -> list[str]:
+        return [arm for arm in self.arms if arm != self.control]
+
+    def comparisons(self, role: str) -> int:
+        """How many comparisons have this role, and so share one alpha."""
+        return (len(self.arms) - 1) * sum(metric.role == role for metric in self.metrics.values())
+
+    def summary_prefixes(self) -> list[list[str]]:
+        """For each metric and then each arm, how the names of its summary fields may begin."""
+        return [
+            [*([f"{arm}."] if len(self.metrics) == 1 else []), f"{arm}.{metric}.", f"{metric}.{arm}."]
+            for metric in self.metrics
+            for arm in self.arms
+        ]
+
     def build(self) -> Method[Any, Any]:
-        raise NotImplementedError
+        from engine.ab.summaries import ABOfSummaries  # Both import this module.
+        from engine.ab.units import ABOfUnits
+
+        return ABOfSummaries(self) if isinstance(self.source, SummariesSource) else ABOfUnits(self)
 
 
 def _refuse_lookalikes(field: str, names: Iterable[str]) -> None:

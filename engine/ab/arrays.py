@@ -1,0 +1,9 @@
+"""Arrays in this package keep rows on their last axis, where numpy is fast however few the arms are."""
+
+from engine.core.columns import Floats
+from engine.core.running import running_sum
+
+
+def accumulate(carried: Floats, steps: Floats) -> Floats:
+    """`running_sum` along the last axis."""
+    return running_sum(carried.T, steps.T).T

@@ -1,0 +1,192 @@
+"""A sequential Z-test of one mean, on values or on their cumulative summaries.
+
+The null is that the values are independent with mean `null_mean`. With `sd` given and normal values the
+error rate is exact. Otherwise it rests on the central limit theorem, which skewed values are slow to obey.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from engine.core.columns import Column, Columns, Floats
+from engine.core.decision import Report, caution
+from engine.core.method import Method, State, Trace
+from engine.core.plan import Plan
+from engine.core.running import running_sum
+from engine.mean.decision import ZDecision
+from engine.mean.design import MeanDesign
+from engine.mean.plan import MeanAssumptions, ZPlan, plan_mean
+from engine.mean.small_samples import allowance
+from engine.mean.totals import Received, SummariesMethod, Totals, summary_trace
+from engine.mean.ztest import TRACE_FIELDS, Path, Reading, Scan, ZTest, joined
+
+# Cochran's rule: the mean is near enough to normal once n passes this many times the squared skewness.
+_COCHRAN = 25
+_SIDES = {1: "above", -1: "below"}
+
+
+@dataclass(slots=True, kw_only=True)
+class MeanState(State):
+    reading: Reading = field(default_factory=Reading)
+
+
+@dataclass(slots=True, kw_only=True)
+class ValuesState(MeanState):
+    origin: float = 0.0
+    """The first value. Sums are taken from it, so that a large offset costs no precision."""
+    total: float = 0.0
+    squares: float = 0.0
+    cubes: float = 0.0
+
+
+@dataclass(slots=True, kw_only=True)
+class SummariesState(MeanState):
+    received: Received
+
+
+S = TypeVar("S", bound=MeanState)
+
+
+class _Mean(Method[MeanDesign, S]):
+    decision_model = ZDecision
+    assumptions_model = MeanAssumptions
+    plan_model = ZPlan
+    trace_fields = TRACE_FIELDS
+
+    def __init__(self, design: MeanDesign) -> None:
+        super().__init__(design)
+        self._test = ZTest(design.rule, design.alpha, design.alternative, design.null_mean)
+        self._allowance = allowance(design.alpha)
+
+    def plan(self, assumptions: MeanAssumptions) -> Plan:
+        return plan_mean(self.design, assumptions)
+
+    def describe(self, state: S) -> Report:
+        report = state.reading.report()
+        report["look"] = self._look(state)
+        report["summary"] = self._summary(state)
+        report["warnings"] = self._warnings(state)
+        return report
+
+    def _look(self, state: S) -> int | None:
+        return self._test.monitor.look(state.n)
+
+    def _estimated_variance(self, n: Floats, squares: Floats) -> Floats:
+        """The variance of a sum of n values, or NaN where too little is known."""
+        fewest, lost_degrees = self._allowance
+        if n.item(0) >= fewest and squares.item(0) > 0:
+            return squares * n / (n - (1 + lost_degrees))
+        return squares * n / np.where((n >= fewest) & (squares > 0), n - (1 + lost_degrees), np.nan)
+
+    def _verdict(self, scan: Scan, reading: Reading, n: int) -> dict[str, Any]:
+        if reading.side:
+            return {"decision": "reject_null", "reason": scan.monitor.crossed_reason}
+        return {"decision": "not_rejected", "reason": "horizon_reached"} if scan.monitor.ended(n) else {}
+
+    def _summary(self, state: S) -> str:
+        reading, null = state.reading, self.design.null_mean
+        if reading.estimate is None:
+            return "There are no observations."
+        opening = f"At n = {state.n:,} the mean is {reading.estimate:.6g}"
+        if reading.side:
+            return f"{opening}, which is shown to be {_SIDES[reading.side]} {null:.10g}."
+        if reading.z is None and state.n < self._allowance.fewest:
+            return f"{opening}; without a known sd, a test needs {self._allowance.fewest} observations."
+        if reading.z is None:
+            return f"{opening}; every value is the same, so there is no variance to test with."
+        relation = {"greater": "be above", "less": "be below"}.get(self.design.alternative, "differ from")
+        denial = "was not" if state.stopped else "is not yet"
+        return f"{opening}, which {denial} shown to {relation} {null:.10g}."
+
+    def _warnings(self, state: S) -> list[dict[str, str]]:
+        if state.reading.z is not None or state.n < self._allowance.fewest:
+            return []
+        message = "Every value is the same, so nothing can be claimed. If they are bounded, use bounded_mean."
+        return [caution("no_variation", message)]
+
+
+class MeanOfValues(_Mean[ValuesState]):
+    columns = (Column("value", "The observed value."),)
+
+    def start(self) -> ValuesState:
+        return ValuesState()
+
+    def step(self, state: ValuesState, columns: Columns) -> tuple[ValuesState, Trace | None]:
+        values, traces = columns["value"], []
+        while len(values) and not state.stopped:
+            rows = self._test.rows_to_pause(state.n, len(values))
+            state, trace = self._step_to_pause(state, values[:rows])
+            traces.append(trace)
+            values = values[rows:]
+        return state, joined(traces)
+
+    def _step_to_pause(self, state: ValuesState, values: Floats) -> tuple[ValuesState, Trace | None]:
+        origin = state.origin if state.n else values.item(0)
+        n = np.arange(state.n + 1.0, state.n + 1.0 + len(values))
+        centred = values - origin
+        totals = running_sum(state.total, centred)
+        means = totals / n
+        # Welford's update: the value's distance from the mean before it, times that from the mean after.
+        after = centred - means
+        products = after * after * (n / np.maximum(n - 1.0, 1.0))
+        squares, cubes = running_sum(state.squares, products), running_sum(state.cubes, products * after)
+        sd = self.design.sd
+        v = self._estimated_variance(n, squares) if sd is None else n * (sd * sd)
+        s = totals + n * (origin - self.design.null_mean)
+        sizes = n[None]
+        scan = self._test.scan(Path((means + origin)[None], s[None], v[None], sizes, sizes), state.n, n)
+        row = int(scan.crossed.argmax())
+        row = row if scan.crossed.item(row) else len(values) - 1
+        reading = self._test.read(scan, 0, row, state.reading)
+        advanced = ValuesState(
+            n=state.n + row + 1,
+            reading=reading,
+            origin=origin,
+            total=totals.item(row),
+            squares=squares.item(row),
+            cubes=cubes.item(row),
+            **self._verdict(scan, reading, state.n + row + 1),
+        )
+        return advanced, self._test.trace(scan, row, state.reading, reading)
+
+    def _warnings(self, state: ValuesState) -> list[dict[str, str]]:
+        if state.reading.z is None or state.n < self._allowance.fewest or not state.squares:
+            return super()._warnings(state)
+        lopsided = state.cubes / state.squares
+        if _COCHRAN * lopsided * lopsided <= state.squares or state.n < 2 * _COCHRAN:
+            return []
+        message = (
+            "The values are too skewed for the normal approximation at this sample size, so the error rate "
+            "may be above alpha. If they have a bound on one side, bounded_mean is exact."
+        )
+        return [caution("skewed_values", message)]
+
+
+class MeanOfSummaries(SummariesMethod[MeanDesign, SummariesState], _Mean[SummariesState]):
+    def __init__(self, design: MeanDesign) -> None:
+        super().__init__(design)
+        self.totals = Totals([[""]], with_variance=design.sd is None)
+        self.columns = self.totals.columns
+
+    def start(self) -> SummariesState:
+        return SummariesState(received=self.totals.start())
+
+    def step(self, state: SummariesState, columns: Columns) -> tuple[SummariesState, Trace | None]:
+        totals = self.totals.read(columns)[0]
+        size = int(totals.item(0))
+        received = self.totals.receive(state.received, totals, self._test.monitor, size)
+        if received is None or not size:
+            return replace(state, received=received or state.received), None
+        n, means, sd = totals[:1], totals[1:2], self.design.sd
+        v = self._estimated_variance(n, totals[2:] * (n - 1)) if sd is None else n * (sd * sd)
+        path = Path(means, n * (means - self.design.null_mean), v, n, n)
+        scan = self._test.scan(path, state.n, n[0], received.looks)
+        reading = self._test.read(scan, 0, 0, state.reading)
+        advanced = SummariesState(
+            n=size, reading=reading, received=received, **self._verdict(scan, reading, size)
+        )
+        return advanced, summary_trace(reading, state.n, size)
+
+    def _look(self, state: SummariesState) -> int | None:
+        return None if super()._look(state) is None else len(state.received.looks)
