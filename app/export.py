@@ -1,16 +1,19 @@
-"""The stored log as CSV or JSON Lines, under the method's own field names."""
+"""The stored log as CSV or JSON Lines, under the method's own field names, and the way back."""
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from engine.core.columns import Column, Columns, Floats, length
+from app.intake import Options
+from app.intake.formats import read_pieces
+from app.timestamps import iso
+from engine.core.columns import Batch, Column, Columns, Floats, length
 from engine.core.method import Method
+from engine.observations import Records, Table, reader_for
 
 Ids = Sequence[str | None] | None
 
@@ -44,7 +47,7 @@ def csv_chunk(method: Method[Any, Any], columns: Columns, ids: Ids, received_at:
             cells.append(_names(values, list(map(escape_formula, column.choices))))
         else:
             cells += map(_numbers, values.reshape(count, len(column.parts) or 1).T)
-    return _csv_lines(zip(*cells, [_timestamp(received_at)] * count, strict=True))
+    return _csv_lines(zip(*cells, [iso(received_at)] * count, strict=True))
 
 
 def jsonl_chunk(method: Method[Any, Any], columns: Columns, ids: Ids, received_at: float) -> bytes:
@@ -53,8 +56,32 @@ def jsonl_chunk(method: Method[Any, Any], columns: Columns, ids: Ids, received_a
     for column in method.columns:
         if (values := columns.get(column.name)) is not None:
             cells[column.name] = _json_cells(column, values)
-    cells[_time_field(method)] = [_timestamp(received_at)] * count
+    cells[_time_field(method)] = [iso(received_at)] * count
     return _encode_lines([dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)])
+
+
+def read_log(blocks: Iterable[bytes], method: Method[Any, Any]) -> Iterator[Batch]:
+    """The observations in an exported log, without their ids."""
+    # The design's names, labels and filter were applied before the rows were stored.
+    method = method.design.model_copy(update={"columns": {}, "labels": {}, "where": {}}).build()
+    reader = reader_for(method)
+    for piece in read_pieces(blocks, Options(names=("observation_id",))):
+        if isinstance(piece, Table):
+            piece = _unescaped(piece, method)
+        for row in piece.objects if isinstance(piece, Records) else [piece]:
+            if isinstance(row, dict):
+                row.pop("observation_id", None)
+        yield reader.read(method, piece)
+
+
+def _unescaped(table: Table, method: Method[Any, Any]) -> Table:
+    named = {column.name for column in method.columns if column.choices}
+    names, columns = [], []
+    for name, cells in zip(map(unescape_formula, table.names), table.columns, strict=True):
+        if name != "observation_id":
+            names.append(name)
+            columns.append([unescape_formula(str(cell)) for cell in cells] if name in named else cells)
+    return Table(tuple(names), columns, table.rows, table.notation)
 
 
 def _flat_names(column: Column) -> list[str]:
@@ -89,10 +116,6 @@ def _numbers(values: Floats) -> list[Any]:
 
 def _names(positions: Floats, names: Sequence[str]) -> list[str | None]:
     return [None if position is None else names[position] for position in _numbers(positions)]
-
-
-def _timestamp(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def _csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:

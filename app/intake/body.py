@@ -55,12 +55,6 @@ def parse_json(body: bytes, content_encoding: str = "") -> object:
     return loads(body)
 
 
-def is_packed(body: bytes, content_type: str, content_encoding: str = "") -> bool:
-    """Whether a body may take far longer to read than its size suggests."""
-    multipart = content_type[:10].lower() == "multipart/"
-    return bool(content_encoding) or multipart or body.startswith((GZIP_MAGIC, ZIP_MAGIC))
-
-
 def _inflated(body: bytes, content_encoding: str) -> bytes:
     if len(body) > MAX_BODY_BYTES:
         raise too_large("The body")

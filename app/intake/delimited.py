@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
@@ -59,6 +60,8 @@ class _Splitter:
 
     def split(self, piece: str) -> Table:
         text, self.unfinished = self.unfinished + piece, ""
+        if len(piece) > MAX_ROW_BYTES:
+            _refuse_too_long(max(piece.split("\n"), key=len), self.delimiter)
         if self._is_one_column_with_commas(text):
             self.delimiter = "\t"
         first = self.next_row
@@ -110,6 +113,8 @@ class _Splitter:
         return [list(column) for column in zip(*records, strict=True)] or [[] for _ in self.names], rows
 
     def _records(self, text: str) -> Iterator[list[str]]:
+        if '" ' in text:  # Columns padded to line up.
+            text = re.sub(f'(?<!")" +(?=[{self.delimiter}\n])', '"', text)
         lines = io.StringIO(text).readlines()
         for line in lines:
             if len(line) > MAX_COLUMNS:
@@ -157,7 +162,8 @@ def _open(pieces: Iterator[str], options: Options) -> tuple[_Splitter, str]:
     delimiter, names = ",", names_in([])
     for piece in pieces:
         sample += piece
-        readings = [_reading(sample, candidate, finder) for candidate in _DELIMITERS]
+        candidates = [mark for mark in _DELIMITERS if mark in sample] or [","]
+        readings = [_reading(sample, candidate, finder) for candidate in candidates]
         (matches, _), delimiter, position, lines, names = max(readings, key=lambda reading: reading[0])
         enough = sample.count("\n") > ROWS_SEARCHED or len(sample) > MAX_ROW_BYTES
         if matches or enough or (len(names) > 1 and not options.names):

@@ -13,11 +13,12 @@ from app.intake.workbook import ZIP_MAGIC, read_workbook
 from engine.core.columns import Batch
 from engine.core.errors import DataError
 from engine.core.method import Method
-from engine.observations import reader_for
+from engine.observations import Table, reader_for
 from engine.observations.fields import Field
 
 # A title such as "[Session 2]" above a CSV header does not start JSON.
 _JSON_START = re.compile(r"\s*(\{|\[\s*([\[\]{\"]|$|[-0-9.e]+\s*[,\]]|null|true|false))")
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel file (.xls), or one with a password",
     b"PAR1": "a Parquet file",
@@ -52,4 +53,18 @@ def read_batches(blocks: Iterable[bytes], method: Method[Any, Any], options: Opt
     reader = reader_for(method)
     seen: set[Field] = set()
     for piece in read_pieces(blocks, options.expecting(method)):
-        yield reader.read(method, piece, seen)
+        batch = reader.read(method, piece, seen)
+        if isinstance(piece, Table) and len(batch) and batch.rows[-1] == piece.rows[-1]:
+            _refuse_total(piece)
+        yield batch
+
+
+def _refuse_total(table: Table) -> None:
+    """A spreadsheet's closing "Total" row would pass for one more observation."""
+    column = next((cells for cells in table.columns if str(cells[-1]).strip()), [""])
+    label = column[-1]
+    if len(column) > 2 and str(label).strip(" :").casefold() in _TOTALS and column.count(label) == 1:
+        raise DataError(
+            f"Row {table.rows[-1]} starts with {label!r}, so it looks like a total and not an observation. "
+            "Remove the row, or rename that cell."
+        )

@@ -1,11 +1,14 @@
 """Tells a table's header from the title, notes and blank rows above it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
 from engine.observations.names import fold, splits
 
 ROWS_SEARCHED = 100
+
+_NUMBER = re.compile(r"[-+ ]?[0-9][0-9., ]*")
 
 
 class HeaderFinder:
@@ -23,10 +26,11 @@ class HeaderFinder:
         ranks = [(self.matches(row), count) for row, count in zip(rows, filled, strict=True)]
         if ranks and max(ranks)[0]:
             return max(ranks), ranks.index(max(ranks))
-        # With no name to go by, it is the first row about as full as the rows usually are.
+        # With no name to go by, it is the first row without numbers that is about as full as rows usually are.
         counts = Counter(filter(None, filled))
         usual = max(counts, key=lambda count: (counts[count], count), default=0)
-        position = next((p for p, count in enumerate(filled) if count and count >= usual - (usual > 2)), 0)
+        worded = [p for p, row in enumerate(rows) if filled[p] and not any(map(_NUMBER.fullmatch, row))]
+        position = max(worded, key=lambda p: min(filled[p], usual - (usual > 2)), default=0)
         return (0, min(usual, filled[position]) if rows else 0), position
 
 

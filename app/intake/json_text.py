@@ -18,7 +18,7 @@ _encode = msgspec.json.Encoder().encode
 
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}":'))
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
-_ESCAPE = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)", re.IGNORECASE)
+_ESCAPE = re.compile(r"\\(?:\\|(?i:ud[89ab]..\\ud[c-f]..|(ud[89a-f]..)))")
 
 
 class JsonSyntaxError(DataError):

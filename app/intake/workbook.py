@@ -1,6 +1,7 @@
 """Excel workbooks (.xlsx)."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from engine.observations.notation import PLAIN
 ZIP_MAGIC = b"PK\x03\x04"
 
 _CELLS_A_TABLE = 100_000
+_UNCALCULATED = re.compile(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def read_workbook(data: bytes, options: Options) -> Iterator[Table]:
@@ -31,7 +33,12 @@ def read_workbook(data: bytes, options: Options) -> Iterator[Table]:
             # zipfile never inflates a member past the size that it declares.
             if sum(member.file_size for member in archive.infolist()) > MAX_BODY_BYTES:
                 raise too_large("The inflated workbook")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            # A formula that was never calculated would read as an empty cell. As text it is refused.
+            sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+            calculated = not any(_UNCALCULATED.search(archive.read(name)) for name in sheets)
+        book = openpyxl.load_workbook(
+            io.BytesIO(data), read_only=True, data_only=calculated, keep_links=False
+        )
     with closing(book):
         with _as_data_error():
             tables = _tables(*_choose_sheet(book, options), options)

@@ -84,6 +84,8 @@ def to_number(cell: Any, labels: Mapping[Key, float], notation: Notation) -> flo
         return TRUTH_WORDS[key]
     if key.lstrip("+-") in ("inf", "infinity"):
         return math.inf
+    if key.startswith("="):
+        raise CellError("it is a formula with no result. Open the file in a spreadsheet and save it again.")
     known = f" ({', '.join(map(str, list(labels)[:10]))})" if labels else ""
     raise CellError(
         f"it is not a number or one of the design's labels{known}. Correct it, give it a number in `labels`, "

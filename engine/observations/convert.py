@@ -1,12 +1,14 @@
 """Whole columns of cells to floats, ids and masks, with a quick way through for clean columns."""
 
 import math
-from array import array
+import struct
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
+from pydantic_core import from_json
 
 from engine.core.columns import Floats, Mask
 from engine.core.errors import ObservationError
@@ -28,6 +30,7 @@ from engine.observations.table import Cells
 T = TypeVar("T")
 
 _TEXT = {str}
+_FEW_CELLS = 100
 
 
 def each(read: Callable[[Any], T], cells: Cells) -> list[T]:
@@ -81,17 +84,33 @@ def _plain_floats(cells: Cells, notation: Notation) -> Floats | None:
         plain = type(cells) is np.ndarray and cells.ndim == 1 and cells.dtype.kind in "biuf"
         return cells.astype(np.float64) if plain else None
     try:
-        if not cells or type(cells[0]) is not str:
-            return np.frombuffer(array("d", cells))
-        joined = "".join(cells)
-        # float() would read the label "1_2" as 12.
-        if "_" in joined or not joined.isascii() or (notation.point != "decimal" and "." in joined):
-            return None
-        if "" in cells:
-            cells = [cell or "nan" for cell in cells]
-        return np.fromiter(map(float, cells), np.float64, len(cells))
-    except (TypeError, ValueError, OverflowError):
+        return _parsed(cells, notation) if cells and type(cells[0]) is str else _packed(cells)
+    except (TypeError, ValueError, OverflowError, struct.error):
         return None
+
+
+def _packed(numbers: Cells) -> Floats:
+    """Unlike numpy, struct refuses text and lists. It is also faster."""
+    count = len(numbers)
+    if count > _FEW_CELLS and type(numbers[0]) is int:
+        with suppress(struct.error):
+            return np.frombuffer(struct.Struct(f"{count}q").pack(*numbers), np.int64).astype(np.float64)
+    values = np.empty(count)
+    struct.pack_into(f"{count}d", values.data, 0, *numbers)
+    return values
+
+
+def _parsed(texts: Cells, notation: Notation) -> Floats | None:
+    joined = ",".join(texts)
+    # float() would read the label "1_2" as 12.
+    if "_" in joined or not joined.isascii() or (notation.point != "decimal" and "." in joined):
+        return None
+    if joined.count(",") >= len(texts):
+        return None
+    with suppress(ValueError, struct.error):  # A JSON parser is the fastest, but knows fewer spellings.
+        if len(numbers := from_json(f"[{joined}]")) == len(texts):
+            return _packed(numbers)
+    return np.array([float(text or "nan") for text in texts])
 
 
 class Choices:

@@ -10,14 +10,14 @@ from engine.observations.cells import embedded_json
 ABSENT: Any = object()
 """In place of a cell whose row does not have the field at all."""
 
-_SPACING = re.compile(r"[\s_\-\ufeff\u200b]+")
+_SPACING = re.compile(r"[\s_\ufeff\u200b]|(?<=[^.])-")
 _DEEPEST_LIST = 8
 
 
 def fold(name: str) -> str:
     """`Book Value`, `book_value` and `bookValue` are one name. A leading minus sign is not spacing."""
     name = name.strip().casefold()
-    return ".".join("-" * part.startswith("-") + _SPACING.sub("", part) for part in name.split("."))
+    return _SPACING.sub("", name)
 
 
 class Header:

@@ -1,0 +1,32 @@
+"""`stopwise wait`: an experiment's decision once it has stopped."""
+
+import argparse
+import math
+import time
+
+from app.cli import status
+from app.cli.remote import Remote, seconds
+from app.cli.verdict import exit_code, show
+
+_POLL_SECONDS = 30.0
+_SHORTEST_POLL = 0.5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    status.add_arguments(parser)
+    parser.add_argument(
+        "--timeout", type=seconds, default=math.inf, metavar="SECONDS", help="give up, with exit code 3"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    deadline = time.monotonic() + arguments.timeout
+    remote = Remote(arguments, patience=arguments.timeout)
+    decision = remote.call("GET", "/decision")
+    while not decision["stopped"] and (left := deadline - (asked_at := time.monotonic())) > 0:
+        remote.patience = left
+        decision = remote.call("GET", f"/decision?wait={min(left, _POLL_SECONDS):.3f}")
+        if not decision["stopped"]:  # A service that is shutting down answers at once.
+            time.sleep(max(0, asked_at + min(left, _SHORTEST_POLL) - time.monotonic()))
+    show(decision, arguments)
+    return exit_code(decision)
