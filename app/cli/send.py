@@ -101,7 +101,7 @@ class Sender:
             print(json.dumps(self._reply | self._counts, indent=2))
             return
         accepted, duplicates, skipped = self._counts.values()
-        say(f"{accepted:,} observations stored, {duplicates:,} there already, {skipped:,} rows skipped.")
+        say(f"Rows: {accepted:,} stored, {duplicates:,} there already, {skipped:,} skipped.")
         if "decision" in self._reply:
             say(f"\n{readable(self._reply | {'duplicates': 0, 'skipped': 0})}")
 

@@ -45,9 +45,9 @@ def read_body(body: bytes, content_type: str, method: Method[Any, Any], content_
     return _read_file(body, method, options)
 
 
-def parse_json(body: bytes, content_encoding: str = "") -> object:
+def parse_json(body: bytes, content_encoding: str = "", limit: int = MAX_BODY_BYTES) -> object:
     """One JSON document, whatever its encoding. Bare NaN is a float. Raises only StopwiseError."""
-    body = _inflated(body, content_encoding)
+    body = _inflated(body, content_encoding, limit)
     if not body.isascii() or b"\0" in body[:4]:
         body = "".join(decode([body], Options())).encode()
     if not body.strip():
@@ -55,14 +55,14 @@ def parse_json(body: bytes, content_encoding: str = "") -> object:
     return loads(body)
 
 
-def _inflated(body: bytes, content_encoding: str) -> bytes:
-    if len(body) > MAX_BODY_BYTES:
-        raise too_large("The body")
+def _inflated(body: bytes, content_encoding: str, limit: int = MAX_BODY_BYTES) -> bytes:
+    if len(body) > limit:
+        raise too_large("The body", limit)
     coding = content_encoding and content_encoding.strip().lower()
     if coding not in ("", "identity", "gzip", "x-gzip", "deflate"):
         raise DataError(f"The content encoding {coding!a:.40} is not supported. Use gzip, or none.")
     if coding == "deflate" or body.startswith(GZIP_MAGIC):
-        return b"".join(capped(inflate(blocks_of(body)), "The inflated body"))
+        return b"".join(capped(inflate(blocks_of(body)), "The inflated body", limit))
     return body
 
 

@@ -26,7 +26,7 @@ class HeaderFinder:
         ranks = [(self.matches(row), count) for row, count in zip(rows, filled, strict=True)]
         if ranks and max(ranks)[0]:
             return max(ranks), ranks.index(max(ranks))
-        # With no name to go by, it is the first row without numbers that is about as full as rows usually are.
+        # With no name to go by, take the first row without numbers that is about as full as most.
         counts = Counter(filter(None, filled))
         usual = max(counts, key=lambda count: (counts[count], count), default=0)
         worded = [p for p, row in enumerate(rows) if filled[p] and not any(map(_NUMBER.fullmatch, row))]

@@ -19,11 +19,11 @@ MAX_ROW_BYTES = 8 * 2**20
 MAX_FORM_FIELDS = 10_000
 
 
-def too_large(what: str) -> LimitError:
-    return LimitError(
-        f"{what} is past the limit of {MAX_BODY_BYTES // 2**20} MiB. Split it, or save it as CSV or JSON "
-        "Lines for `stopwise send` and `stopwise analyze`, which take those in any size."
+def too_large(what: str, limit: int = MAX_BODY_BYTES) -> LimitError:
+    mend = " `stopwise send` and `stopwise analyze` take CSV and JSON Lines of any size." * (
+        limit == MAX_BODY_BYTES
     )
+    return LimitError(f"{what} is past the limit of {limit / 2**20:g} MiB. Split it.{mend}")
 
 
 def too_many(limit: int, what: str) -> LimitError:

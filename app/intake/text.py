@@ -40,12 +40,12 @@ def peek(blocks: Iterable[bytes], size: int = 4) -> tuple[bytes, Iterator[bytes]
     return head, chain([head], rest)
 
 
-def capped(blocks: Iterable[bytes], what: str) -> Iterator[bytes]:
+def capped(blocks: Iterable[bytes], what: str, limit: int = MAX_BODY_BYTES) -> Iterator[bytes]:
     size = 0
     for block in blocks:
         size += len(block)
-        if size > MAX_BODY_BYTES:
-            raise too_large(what)
+        if size > limit:
+            raise too_large(what, limit)
         yield block
 
 

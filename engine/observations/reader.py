@@ -117,6 +117,8 @@ class Reader:
     def _screen(self, method: Method[Any, Any], columns: Columns, picked: Picked) -> Any:
         try:
             return method.screen(columns)
+        except DataError as error:  # A method that takes one set of fields or another found neither.
+            raise DataError(f"{error} {_found(picked)}") from None
         except ObservationError as error:
             field = next((field for field in self._values if field.name == error.field), None)
             raise (
@@ -163,10 +165,15 @@ def _shown(cell: Any) -> object:
     return str(cell)[:_VALUE_SHOWN] or None
 
 
-def _absent(field: Field, picked: Picked) -> DataError:
-    names, wanted = picked.names(), picked.name_of(field)
+def _found(picked: Picked) -> str:
+    names = picked.names()
     found = ", ".join(f"{name!r:.80}" for name in names[:_NAMES_SHOWN]) or "none"
     found += f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return f"The fields found are {found}."
+
+
+def _absent(field: Field, picked: Picked) -> DataError:
+    wanted = picked.name_of(field)
     if field.role == "where":
         use, mend = "which `where` tests", "Send it in every row, if only as null."
     elif wanted != field.name:
@@ -178,7 +185,7 @@ def _absent(field: Field, picked: Picked) -> DataError:
         )
     nearest = difflib.get_close_matches(wanted, [name[:200] for name in picked.ignored()], n=1)
     hint = f" Is it {nearest[0]!r}?" if nearest else ""
-    return DataError(f"No row has the field {wanted!r}, {use}. The fields found are {found}.{hint} {mend}")
+    return DataError(f"No row has the field {wanted!r}, {use}. {_found(picked)}{hint} {mend}")
 
 
 def _refuse_other_rows(records: Records) -> None:

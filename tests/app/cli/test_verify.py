@@ -1,0 +1,116 @@
+import gzip
+import json
+
+import pytest
+
+from tests.app.cli.commands import EXAMPLES, stopwise, write_csv
+
+
+@pytest.fixture
+def exported(tmp_path, server, register):
+    """Runs an example on the service, finishing it after some rows if asked, and exports it."""
+
+    def export(example, suffix="csv", rows=None, finish_after=None):
+        design, columns = EXAMPLES[example]
+        path, log = register(design), tmp_path / f"log.{suffix}"
+
+        def post(part):
+            data = write_csv(tmp_path / "data.csv", {name: cells[part] for name, cells in columns.items()})
+            server.http.post(f"{path}/observations", content=data.read_bytes()).raise_for_status()
+
+        if finish_after is not None:
+            post(slice(finish_after))
+            assert server.http.post(f"{path}/finish").json()["reason"] == "finished"
+        post(slice(finish_after, rows))
+        done = stopwise("export", path.rpartition("/")[2], "--url", server.url, "-o", log)
+        assert done.code == 0, done.err
+        return log
+
+    return export
+
+
+def assert_confirmed(log):
+    done = stopwise("verify", log)
+    assert (done.code, done.out[:9]) == (0, "Confirmed"), done
+    return done.out
+
+
+def edit_decision(log, change):
+    path = log.with_name(f"{log.name}.experiment.json")
+    record = json.loads(path.read_text())
+    change(record["decision"])
+    path.write_text(json.dumps(record))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+@pytest.mark.parametrize(
+    "course", [{}, {"rows": 3}, {"rows": 0}, {"finish_after": 3}, {"finish_after": 4}], ids=str
+)
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_an_export_is_confirmed(example, course, suffix, exported):
+    assert_confirmed(exported(example, suffix, **course))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"decision": "not_rejected"},
+        {"n": 5},
+        {"stopped": False},
+        {"received": 401},
+        {"p_value": 1e-30},
+        {"extra": 1},
+    ],
+    ids=str,
+)
+def test_a_changed_decision_is_not(change, exported):
+    log = exported("bounded_mean")
+    edit_decision(log, lambda decision: decision.update(change))
+    done = stopwise("verify", log)
+    assert (done.code, done.out[:13]) == (1, "NOT confirmed")
+
+
+@pytest.mark.parametrize(("factor", "code"), [(1 + 1e-11, 0), (1 + 1e-7, 1)])
+def test_the_tolerance_reaches_nested_numbers(factor, code, exported):
+    def change(decision):
+        decision["comparisons"][0]["estimate"] *= factor
+        decision["events"] = {"pending": 3}
+
+    log = exported("ab")
+    edit_decision(log, change)
+    assert stopwise("verify", log).code == code
+
+
+def test_a_changed_log_is_not(exported):
+    log = exported("mean")
+    lines = log.read_text().splitlines(keepends=True)
+    log.write_text("".join([lines[0], lines[2], *lines[2:]]))
+    assert "estimate is" in stopwise("verify", log).out
+    log.write_text("".join(lines[:-1]))
+    assert "received is 400 in the export, but 399" in stopwise("verify", log).out
+
+
+def test_rows_that_came_during_the_export_are_named(exported):
+    log = exported("mean", rows=50)
+    log.write_text(log.read_text() + "x,0.5,2025-01-01\n")
+    assert "goes on for 1 more" in assert_confirmed(log)
+
+
+def test_a_gzipped_log(exported):
+    log = exported("ab")
+    packed = log.with_name("log.csv.gz")
+    packed.write_bytes(gzip.compress(log.read_bytes()))
+    assert_confirmed(packed)
+
+
+def test_export_does_not_replace_a_file_unasked(server, register, tmp_path):
+    log = tmp_path / "mine.csv"
+    log.write_text("precious")
+    command = ("export", register({"method": "mean"}).rpartition("/")[2], "--url", server.url, "-o", log)
+    assert (stopwise(*command).code, log.read_text()) == (1, "precious")
+    assert stopwise(*command, "--force").code == 0
+    assert log.read_text().startswith("observation_id,value")
+
+
+def test_a_log_without_its_decision(tmp_path):
+    assert "--experiment" in stopwise("verify", write_csv(tmp_path / "a.csv", {"value": [1]})).err
