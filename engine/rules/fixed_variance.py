@@ -35,6 +35,9 @@ class FixedMonitor(HorizonMonitor):
     def tested(self, before: float, information: Floats) -> Mask:
         return information >= self.horizon * (1 - self.slack)
 
+    def tests_between(self, before: float, information: float) -> bool:
+        return self.ended(information)
+
     def crossed(self, before: float, information: Floats, z: Floats) -> Mask:
         critical = np.where(self.tested(before, information), self._critical, np.inf)
         return self.oriented(z) >= by_row(critical, z)

@@ -89,8 +89,11 @@ class GroupMonitor(HorizonMonitor):
         reached = np.searchsorted(self._thresholds, information, side="right").astype(np.float64)
         return reached > before_each(self.look(before), reached)
 
+    def tests_between(self, before: float, information: float) -> bool:
+        return self.look(before) != self.look(information)
+
     def crossed(self, before: float, information: Floats, z: Floats) -> Mask:
-        if self.look(before) == self.look(information[-1]):
+        if not self.tests_between(before, information[-1]):
             return np.zeros(z.shape, dtype=np.bool_)
         bounds = np.array([np.inf, *self.boundaries])[np.searchsorted(self._thresholds, information, "right")]
         return self.oriented(z) >= by_row(np.where(self.tested(before, information), bounds, np.inf), z)

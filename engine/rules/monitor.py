@@ -83,6 +83,10 @@ class Monitor(ABC):
         """The rows at which Z is compared with a boundary, and so where an interval is valid."""
         return information > 0
 
+    def tests_between(self, before: float, information: float) -> bool:
+        """Whether any row after `before`, up to `information`, could be tested. If not, skip the arrays."""
+        return True
+
     def look(self, information: float) -> int | None:
         """How many looks have been reached. None for a rule without looks."""
         return None

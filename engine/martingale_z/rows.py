@@ -1,0 +1,101 @@
+"""Arithmetic on one trial as plain floats, or on many as arrays.
+
+A numpy call costs as much as twenty float operations, and most requests hold one trial. With these few verbs
+each formula is written once and serves both.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy import ndarray
+
+from engine.core.columns import Columns
+from engine.core.errors import ObservationError
+from engine.core.running import before_each, running_sum
+
+PerTrial: TypeAlias = Any
+"""A scalar for one trial, or an array whose first axis is the trial."""
+Trials: TypeAlias = dict[str, PerTrial]
+
+
+def unpack(columns: Columns) -> Trials:
+    if len(columns["stimulus"]) != 1:
+        return columns
+    return {name: values.item() if values.ndim == 1 else values[0] for name, values in columns.items()}
+
+
+def where(condition: PerTrial, chosen: PerTrial, otherwise: PerTrial) -> PerTrial:
+    if type(condition) is ndarray:
+        return np.where(condition, chosen, otherwise)
+    return chosen if condition else otherwise
+
+
+def or_else(values: PerTrial, default: PerTrial) -> PerTrial:
+    """`default` in place of missing values. A field that no trial has is None."""
+    return default if values is None else where(values == values, values, default)
+
+
+def clip(values: PerTrial, low: float, high: float) -> PerTrial:
+    if type(values) is ndarray:
+        return values.clip(low, high)
+    return low if values < low else high if values > high else values
+
+
+def sqrt(values: PerTrial) -> PerTrial:
+    return np.sqrt(values) if type(values) is ndarray else math.sqrt(values)
+
+
+def log(values: PerTrial) -> PerTrial:
+    return np.log(values) if type(values) is ndarray else math.log(values)
+
+
+def exp(values: PerTrial) -> PerTrial:
+    return np.exp(values) if type(values) is ndarray else math.exp(values)
+
+
+def totals(carried: float, steps: PerTrial) -> PerTrial:
+    """The running sum after each trial."""
+    return running_sum(carried, steps) if type(steps) is ndarray else carried + steps
+
+
+def previous(carried: float, values: PerTrial) -> PerTrial:
+    return before_each(carried, values) if type(values) is ndarray else carried
+
+
+def last(values: PerTrial) -> float:
+    return float(values[-1] if type(values) is ndarray else values)
+
+
+def highest(values: PerTrial) -> float:
+    return float(values.max() if type(values) is ndarray else values)
+
+
+def count(marks: PerTrial) -> int:
+    return int(np.count_nonzero(marks) if type(marks) is ndarray else marks)
+
+
+def norm(carried: float, values: PerTrial) -> float:
+    """The root of a running sum of squares, which cannot overflow."""
+    if type(values) is ndarray:
+        return float(np.hypot.reduce(values, initial=carried))
+    return abs(complex(carried, values))  # The C library's hypot, as numpy's is; math.hypot rounds otherwise.
+
+
+def column(values: PerTrial) -> PerTrial:
+    """Shaped to broadcast against something that has several entries for each trial."""
+    return values[:, None] if type(values) is ndarray else values
+
+
+def refuse(bad: PerTrial, name: str, values: PerTrial, problem: str) -> None:
+    """Raise for the first trial marked `bad`. `values` may be one number that holds for every trial."""
+    if type(bad) is not ndarray:
+        if bad:
+            raise ObservationError(1, name, _shown(values), problem)
+    elif bad.any():
+        index = int(bad.argmax())
+        raise ObservationError(index + 1, name, _shown(values[index] if np.ndim(values) else values), problem)
+
+
+def _shown(value: PerTrial) -> object:
+    return None if np.isnan(value).any() else np.asarray(value).tolist()

@@ -1,0 +1,93 @@
+"""What the test needs to know of a stimulus: its distribution on each trial, given all that went before."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from engine.core.columns import Column, Floats
+from engine.martingale_z.rows import PerTrial, Trials
+
+# With responses up to 1e100, this keeps every sum of B^2 Var[R] within a float.
+MAX_STIMULUS = 1e30
+MAX_VALUES = 100
+# R's toJSON rounds to four decimals unless told otherwise.
+ROUNDING = 0.5001e-4
+NO_CHANCE = (
+    "this stimulus had no chance of being drawn. Check {}, and that your JSON writer did not round a small "
+    "number to 0 (in R, pass digits = NA)."
+)
+
+Level = Annotated[float, Field(ge=-MAX_STIMULUS, le=MAX_STIMULUS)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Variance = Annotated[float, Field(gt=0, le=MAX_STIMULUS**2)]
+
+
+@dataclass(slots=True)
+class Draws(ABC):
+    """The stimuli of some trials, each with the distribution that it was drawn from."""
+
+    mean: PerTrial
+    variance: PerTrial
+    deviation: PerTrial
+    """R - E[R]."""
+
+    @abstractmethod
+    def log_factors(self, stake: PerTrial, rates: Floats) -> Floats:
+        """For t = stake x each rate, the log of exp(t R) / E[exp(t R)], or of a factor with a lower mean."""
+
+    @abstractmethod
+    def redraw(self, trials: slice, resamples: int, generator: np.random.Generator) -> Floats:
+        """Fresh deviations for these trials of a batch, with shape (trials, resamples)."""
+
+
+class Source(ABC):
+    """A design's stimulus, ready to run."""
+
+    columns: tuple[Column, ...] = ()
+    """The fields that give the distribution. One is required where the design leaves it open."""
+    centre = 0.0
+    """A fixed value in the middle of the possible stimuli."""
+    span = 0.0
+    """The distance between the extreme stimuli; 0 if there are none."""
+    redraw_cost: int | None = 1
+    """The work of one redraw; None if the distribution is not known well enough to draw from."""
+    skippable = True
+    """Whether a trial can be left out without changing the distribution of later ones."""
+
+    @abstractmethod
+    def check(self, trials: Trials) -> None:
+        """Refuse trials that are wrong whatever came before."""
+
+    @abstractmethod
+    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+        """The draws of checked trials, and `dealt` after them."""
+
+    @abstractmethod
+    def usual_variances(self, generator: np.random.Generator) -> Floats | None:
+        """For planning: Var[R] on equally likely trials, or None if the design leaves it open."""
+
+    def nothing_dealt(self) -> Floats:
+        """What the source remembers between trials, at the start."""
+        return np.zeros(0)
+
+
+def require_distinct(values: Sequence[float]) -> None:
+    for low, high in pairwise(sorted(values)):
+        if high - low < 1 / MAX_STIMULUS:
+            raise ValueError(f"the values must differ by at least {1 / MAX_STIMULUS:g}, but {low:g} does not")
+
+
+def match_tolerance(values: Sequence[float]) -> float:
+    """How far a stimulus may be from its value: rounding by R or to a float32, if that confuses no two."""
+    smallest_gap = min(high - low for low, high in pairwise(sorted(values)))
+    return min(ROUNDING + 1e-7 * max(map(abs, values)), smallest_gap / 100)
+
+
+def not_a_value(values: Sequence[float]) -> str:
+    shown = ", ".join(f"{value:.12g}" for value in values[:10]) + (", ..." if len(values) > 10 else "")
+    return f"the design's stimulus values are {shown}. Send one of them, or recode yours with `labels`."

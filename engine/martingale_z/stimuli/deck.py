@@ -1,0 +1,86 @@
+"""A shuffled list of values, dealt without replacement and reshuffled when empty."""
+
+from collections import Counter
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from engine.core.columns import Floats
+from engine.core.model import Model
+from engine.martingale_z.rows import PerTrial, Trials, refuse
+from engine.martingale_z.stimuli.base import MAX_VALUES, Draws, Level, require_distinct
+from engine.martingale_z.stimuli.categories import CategorySource, at_index
+
+MAX_CARDS = 10_000
+_CARDS_TO_PLAN_WITH = 20_000
+_MISSING_CARD = "a deck must be told every card, or the chances of later ones are wrong. Supply the stimulus."
+_ALREADY_DEALT = (
+    "every card with this value was already dealt from this shuffle. Send every trial, in order and from the "
+    "top of the deck, and list each value in the design's `values` as often as one shuffle holds it."
+)
+
+
+class Deck(Model):
+    """A shuffled list, dealt without replacement and reshuffled when empty, as in blocked randomization."""
+
+    type: Literal["deck"]
+    """The kind of stimulus."""
+    values: list[Level] = Field(min_length=2, max_length=MAX_CARDS)
+    """The cards of one shuffle, with repeats."""
+
+    @model_validator(mode="after")
+    def _varied(self) -> Self:
+        distinct = set(self.values)
+        if not 2 <= len(distinct) <= MAX_VALUES:
+            raise ValueError(f"a deck needs 2 to {MAX_VALUES} different values, not {len(distinct)}")
+        require_distinct(list(distinct))
+        return self
+
+    def source(self) -> "DeckSource":
+        return DeckSource(self)
+
+
+class DeckSource(CategorySource):
+    """`dealt` counts each distinct value, in rising order, in the shuffle under way."""
+
+    skippable = False
+
+    def __init__(self, stimulus: Deck) -> None:
+        cards = Counter(sorted(stimulus.values))
+        super().__init__(list(cards))
+        self._cards = np.array(stimulus.values)
+        self._full = np.array(list(cards.values()), dtype=np.float64)
+        self._one_hot = np.eye(len(cards))
+
+    def nothing_dealt(self) -> Floats:
+        return np.zeros(len(self.values))
+
+    def check(self, trials: Trials) -> None:
+        stimulus = trials["stimulus"]
+        refuse(stimulus != stimulus, "stimulus", stimulus, _MISSING_CARD)
+        self.known_index(stimulus)
+
+    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+        index = self.index(trials["stimulus"])
+        left, size = self._left_before_each(dealt, index)
+        refuse(at_index(left, index) <= 0, "stimulus", trials["stimulus"], _ALREADY_DEALT)
+        after = (left - self._one_hot[index]).reshape(-1, len(self.values))[-1]
+        return self.drawn_from(left / size, index), self._full - after if after.any() else after.copy()
+
+    def usual_variances(self, generator: np.random.Generator) -> Floats:
+        shuffles = np.tile(self._cards, (_CARDS_TO_PLAN_WITH // len(self._cards), 1))
+        stimuli = generator.permuted(shuffles, axis=1).ravel()
+        variances: Floats = self.draws(self.nothing_dealt(), {"stimulus": stimuli})[0].variance
+        # A shuffle's cards depend on one another, so each shuffle is one row.
+        return variances.reshape(shuffles.shape)
+
+    def _left_before_each(self, dealt: Floats, index: PerTrial) -> tuple[Floats, PerTrial]:
+        """The cards of each value that are left, and how many that is."""
+        size, position = len(self._cards), int(dealt.sum())
+        if not index.ndim:
+            return self._full - dealt, size - position
+        cards = self._one_hot[index]
+        shuffles, positions = np.divmod(np.arange(position, position + len(index))[:, None], size)
+        # Up to the first impossible card, every finished shuffle has dealt exactly the full deck.
+        return (shuffles + 1) * self._full - (dealt + cards.cumsum(axis=0) - cards), size - positions

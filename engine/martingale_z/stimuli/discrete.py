@@ -1,0 +1,82 @@
+"""One of several values, with chances that may change from trial to trial."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from engine.core.columns import Column, Floats
+from engine.core.model import Model
+from engine.martingale_z.rows import Trials, refuse
+from engine.martingale_z.stimuli.base import (
+    MAX_VALUES,
+    NO_CHANCE,
+    ROUNDING,
+    Draws,
+    Level,
+    Probability,
+    require_distinct,
+)
+from engine.martingale_z.stimuli.categories import CategorySource, at_index
+
+_NOT_A_DISTRIBUTION = (
+    "give one probability for each of the design's values, none negative and adding up to 1 "
+    "(each to four decimals or better)."
+)
+_NO_CHANCE = NO_CHANCE.format("that `probabilities` are in the order of the design's `values`")
+
+
+class Discrete(Model):
+    """One of several values, drawn afresh on each trial."""
+
+    type: Literal["discrete"]
+    """The kind of stimulus."""
+    values: list[Level] = Field(min_length=2, max_length=MAX_VALUES)
+    """The possible values, in any order."""
+    probabilities: list[Probability] | None = Field(None, max_length=MAX_VALUES)
+    """The chance of each of `values`. An observation's own `probabilities` win."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_distinct(self.values)
+        chances, size = self.probabilities, len(self.values)
+        if chances is not None and (len(chances) != size or abs(sum(chances) - 1) > size * ROUNDING):
+            raise ValueError(_NOT_A_DISTRIBUTION)
+        return self
+
+    def source(self) -> "DiscreteSource":
+        return DiscreteSource(self)
+
+
+class DiscreteSource(CategorySource):
+    def __init__(self, stimulus: Discrete) -> None:
+        super().__init__(stimulus.values)
+        self._usual = None if stimulus.probabilities is None else np.array(stimulus.probabilities)
+        names = tuple(repr(value + 0.0).removesuffix(".0") for value in stimulus.values)
+        description = "The chance of each of the design's values."
+        self.columns = (Column("probabilities", description, required=self._usual is None, parts=names),)
+
+    def check(self, trials: Trials) -> None:
+        stimulus, chances = trials["stimulus"], self._chances(trials)
+        sound = (abs(chances.sum(axis=-1) - 1) <= len(self.values) * ROUNDING) & (chances.min(axis=-1) >= 0)
+        refuse(~sound, "probabilities", chances, _NOT_A_DISTRIBUTION)
+        refuse(at_index(chances, self.known_index(stimulus)) == 0, "stimulus", stimulus, _NO_CHANCE)
+
+    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+        return self.drawn_from(_normalised(self._chances(trials)), self.index(trials["stimulus"])), dealt
+
+    def usual_variances(self, generator: np.random.Generator) -> Floats | None:
+        if self._usual is None:
+            return None
+        return np.array([self.drawn_from(_normalised(self._usual), 0).variance])
+
+    def _chances(self, trials: Trials) -> Floats:
+        own: Floats | None = trials.get("probabilities")
+        if own is None or self._usual is None:
+            return trials["probabilities"] if self._usual is None else self._usual
+        return np.where(np.isnan(own).all(axis=-1, keepdims=True), self._usual, own)
+
+
+def _normalised(chances: Floats) -> Floats:
+    """Rounded chances, such as three of 0.3333, scaled to add up to 1."""
+    return np.asarray(chances / np.add.reduce(chances, axis=-1, keepdims=True))
