@@ -43,6 +43,10 @@ class NewerFormatError(ServiceError):
     code = "newer_format"
 
 
+class UnfitStoreError(ServiceError):
+    code = "unfit_store"
+
+
 class UnavailableError(ServiceError):
     status = 503
     code = "store_unavailable"
@@ -52,6 +56,10 @@ class UnavailableError(ServiceError):
 class StoreFullError(UnavailableError):
     code = "store_full"
     retry_after = 5
+
+
+class NotReplicatedError(UnavailableError):
+    code = "not_replicated"
 
 
 class OverloadedError(UnavailableError):

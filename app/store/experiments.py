@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from app.errors import UnknownExperimentError
 from app.store import keys
 from app.store.codec import FORMAT_VERSION, check_format
+from app.store.commands import Argument
 from app.store.keys import ExperimentKeys
-from app.store.link import Argument, Link
+from app.store.link import Link
 from app.store.script import Script
 
 _CREATE = Script(__package__, "create")
@@ -111,10 +112,8 @@ class Experiments:
         version, decision, events = await self._link.read("HMGET", meta, "version", "decision", "events")
         if version is None:
             raise UnknownExperimentError(experiment_id)
-        return _with_events(decision, events), version if events is None else b"%b-%x" % (
-            version,
-            zlib.crc32(events),
-        )
+        tag = version if events is None else b"%b-%x" % (version, zlib.crc32(events))
+        return _with_events(decision, events), tag
 
     async def newest_first(self, after: str | None, prefix: str, likely: int) -> AsyncGenerator[Record, None]:
         """Those past the cursor `after` whose id has `prefix`. The first read fetches `likely` many."""
@@ -152,10 +151,11 @@ class Experiments:
         await self._confirm(record)
         return progress
 
-    async def log(self, record: Record) -> AsyncIterator[list[bytes]]:
-        """The log as it stands now, a few chunks at a time."""
+    async def log(self, record: Record, chunks: int | None = None) -> AsyncIterator[list[bytes]]:
+        """The log as it stands now, or its first `chunks`, a few at a time."""
         key = ExperimentKeys(record.id).part("log")
-        chunks = await self._link.call("LLEN", key)
+        if chunks is None:
+            chunks = int(await self._link.call("LLEN", key))
         for start in range(0, chunks, _LOG_PAGE):
             page = await self._link.call("LRANGE", key, start, min(start + _LOG_PAGE, chunks) - 1)
             await self._confirm(record)

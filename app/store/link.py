@@ -3,15 +3,14 @@
 import asyncio
 import logging
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 from redis import exceptions
 
 from app.errors import StoreFullError, UnavailableError
+from app.store.commands import Argument, Command
+from app.store.router import Router
 from app.store.script import Script
-
-Argument = bytes | str | int | float
-Command = tuple[Argument, ...]
 
 PATIENCE_SECONDS = 3.0
 # Redis needs longer for a large commit: a million ids take it a few seconds.
@@ -29,24 +28,18 @@ _PASSING_PREFIXES = ("BUSY", "MISCONF", "NOREPLICAS", "UNBLOCKED")
 logger = logging.getLogger("stopwise")
 
 
-class Transport(Protocol):
-    async def exchange(self, commands: Sequence[Command]) -> list[Any]:
-        """One raw reply, or error reply, for each command. Raises if the connection fails."""
-
-    async def close(self) -> None: ...
-
-
 class Link:
     """Replies are raw: bytes, ints, None and lists.
 
     A command whose reply is lost is sent again, so every command must be safe to run twice.
     """
 
-    def __init__(self, transport: Transport) -> None:
-        self._transport = transport
+    def __init__(self, router: Router) -> None:
+        self._router = router
         self._waiting: list[tuple[Command, asyncio.Future[Any]]] = []
         self._reads: dict[Command, asyncio.Future[Any]] = {}
         self._sender: asyncio.Task[None] | None = None
+        self._turn = asyncio.Lock()
         self._away = False
 
     def call(self, *command: Argument) -> asyncio.Future[Any]:
@@ -71,10 +64,18 @@ class Link:
         except exceptions.NoScriptError:
             return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
 
+    async def ask_primaries(self, *command: Argument) -> list[Any]:
+        """Each primary's reply, or error reply, to a command that has no key."""
+        try:
+            async with self._turn, asyncio.timeout(PATIENCE_SECONDS):
+                return await self._router.ask_primaries(command)
+        except (exceptions.RedisError, OSError) as error:
+            raise self._lost(error) from error
+
     async def close(self) -> None:
         if self._sender is not None:
             await self._sender
-        await self._transport.close()
+        await self._router.close()
 
     async def _send_all(self) -> None:
         try:
@@ -98,15 +99,15 @@ class Link:
 
     async def _exchange(self, commands: list[Command]) -> list[Any]:
         size = sum(len(part) for command in commands for part in command if type(part) is bytes)
-        async with asyncio.timeout(PATIENCE_SECONDS + size / SLOWEST_BYTES_PER_SECOND):
+        async with self._turn, asyncio.timeout(PATIENCE_SECONDS + size / SLOWEST_BYTES_PER_SECOND):
             for pause in RESEND_PAUSES:
                 try:
-                    replies = await self._transport.exchange(commands)
+                    replies = await self._router.exchange(commands)
                     break
                 except (exceptions.ConnectionError, OSError):
                     await asyncio.sleep(pause)
             else:
-                replies = await self._transport.exchange(commands)
+                replies = await self._router.exchange(commands)
         if self._away:
             self._away = False
             logger.info("Redis is back.")

@@ -1,43 +1,67 @@
-"""How commands reach Redis."""
+"""From a Redis URL to a link.
 
-from collections.abc import Callable, Sequence
+redis://HOST:PORT[,HOST:PORT...][/DB]            a server, or some nodes of a cluster
+redis+sentinel://HOST:PORT[,...]/NAME[/DB]       the primary that these Sentinels call NAME
+unix://PATH                                      a server on a socket
+`rediss` in place of `redis` uses TLS.
+"""
+
 from typing import Any
+from urllib.parse import urlsplit
 
-import hiredis
-from redis import exceptions
-from redis.asyncio import ConnectionPool
+from redis.asyncio.connection import Connection, SSLConnection, parse_url
+from redis.asyncio.sentinel import Sentinel, SentinelConnectionPool
 
 from app.settings import Settings
-from app.store.link import Command, Link
+from app.store.link import Link
+from app.store.router import Address, Router
+from app.store.server import ServerTransport
 
-_pack: Callable[[Any], bytes] = hiredis.pack_command
-
-
-class ServerTransport:
-    """One connection to one server."""
-
-    def __init__(self, pool: ConnectionPool) -> None:
-        self._connection = pool.connection_class(**pool.connection_kwargs)
-
-    async def exchange(self, commands: Sequence[Command]) -> list[Any]:
-        connection = self._connection
-        if not connection.is_connected:
-            await connection.connect()
-        await connection.send_packed_command(map(_pack, commands), check_health=False)
-        replies: list[Any] = []
-        for _ in commands:
-            try:
-                replies.append(await connection.read_response())
-            except exceptions.ResponseError as error:
-                replies.append(error)
-        return replies
-
-    async def close(self) -> None:
-        await self._connection.disconnect()
+# The link has its own deadline, and resends by itself.
+_CONNECTION = {"protocol": 2, "socket_timeout": None, "socket_connect_timeout": 1}
+_SENTINEL_PATIENCE_SECONDS = 0.5
 
 
 def connect(settings: Settings) -> Link:
-    # The link has its own deadline and resends by itself.
-    return Link(
-        ServerTransport(ConnectionPool.from_url(str(settings.redis_url), protocol=2, socket_timeout=None))
-    )
+    """Nothing is dialled until the first command. Raises ValueError for a URL that cannot be read."""
+    url = urlsplit(str(settings.redis_url))
+    scheme, _, kind = url.scheme.partition("+")
+    if scheme == "unix":
+        options: dict[str, Any] = {**parse_url(url.geturl()), **_CONNECTION}
+        connection = options.pop("connection_class")(**options)
+        return Link(Router([("", 0)], lambda _: ServerTransport(connection, settings.wait_replicas)))
+    if kind not in ("", "sentinel"):
+        raise ValueError("a Redis URL starts with redis://, rediss://, redis+sentinel:// or unix://")
+    credentials, at, hosts = url.netloc.rpartition("@")
+    name, _, path = url.path.lstrip("/").partition("/") if kind else ("", "", url.path.lstrip("/"))
+    options = {**parse_url(f"{scheme}://{credentials}{at}/{path}?{url.query}"), **_CONNECTION}
+    seeds = [_address(host, 26379 if kind else 6379) for host in hosts.split(",")]
+    secure = options.pop("connection_class", None) is SSLConnection
+    if kind:
+        return Link(
+            Router(seeds[:1], lambda _: _sentinel(name, seeds, secure, options, settings.wait_replicas))
+        )
+
+    def server(address: Address) -> ServerTransport:
+        connection = (SSLConnection if secure else Connection)(host=address[0], port=address[1], **options)
+        return ServerTransport(connection, settings.wait_replicas)
+
+    return Link(Router(seeds, server))
+
+
+def _address(host: str, default_port: int) -> Address:
+    parts = urlsplit(f"//{host}")
+    return parts.hostname or "localhost", parts.port or default_port
+
+
+def _sentinel(
+    name: str, sentinels: list[Address], secure: bool, options: dict[str, Any], wait_replicas: int
+) -> ServerTransport:
+    tls = {"ssl": secure, **{key: value for key, value in options.items() if key.startswith("ssl_")}}
+    asking = {"password": options.get("sentinel_password"), "protocol": 2, "retry": None, **tls}
+    asking |= dict.fromkeys(("socket_timeout", "socket_connect_timeout"), _SENTINEL_PATIENCE_SECONDS)
+    rest = {key: value for key, value in options.items() if key != "sentinel_password"}
+    pool = SentinelConnectionPool(name, Sentinel(sentinels, sentinel_kwargs=asking), ssl=secure, **rest)  # type: ignore[no-untyped-call]
+    # The pool's own connections hold it only weakly.
+    connection = pool.connection_class(**{**pool.connection_kwargs, "connection_pool": pool})
+    return ServerTransport(connection, wait_replicas)

@@ -1,0 +1,47 @@
+"""What is worth knowing about a Redis before trusting it with observations."""
+
+from app.errors import UnfitStoreError
+from app.store import keys
+from app.store.codec import check_format
+from app.store.link import Link
+
+OLDEST_REDIS = 7
+
+
+async def startup_warnings(link: Link) -> list[str]:
+    """Sentences about settings that could lose data. Raises for a store that cannot be used at all."""
+    check_format(await link.call("GET", keys.FORMAT) or 0, "This store")
+    warnings = []
+    infos, syncs = await link.ask_primaries("INFO"), await link.ask_primaries("CONFIG", "GET", "appendfsync")
+    for info, sync in zip(infos, syncs, strict=False):
+        if isinstance(info, Exception):
+            warnings.append("Redis refuses INFO, so Stopwise cannot tell whether it could lose data.")
+        else:
+            facts = dict(line.split(":", 1) for line in info.decode().splitlines() if ":" in line)
+            warnings += _judge(facts, sync[1].decode() if isinstance(sync, list) and sync else None)
+    return list(dict.fromkeys(warnings))
+
+
+def _judge(facts: dict[str, str], appendfsync: str | None) -> list[str]:
+    version = facts.get("redis_version", str(OLDEST_REDIS))
+    if int(version.partition(".")[0]) < OLDEST_REDIS:
+        raise UnfitStoreError(
+            f"This Redis is version {version}; Stopwise needs {OLDEST_REDIS} or later, or Valkey."
+        )
+    warnings = []
+    if facts.get("aof_enabled") != "1":
+        warnings.append(
+            "Redis has no append-only file, so a restart loses acknowledged observations. Set appendonly yes."
+        )
+    elif appendfsync not in (None, "always"):
+        warnings.append(
+            f"Redis has appendfsync {appendfsync}, so a crash can lose the latest acknowledged observations. "
+            "Set appendfsync always."
+        )
+    policy = facts.get("maxmemory_policy", "noeviction")
+    if policy != "noeviction":
+        warnings.append(
+            f"Redis has maxmemory-policy {policy}, so eviction can drop observations or the ids that stop "
+            "them counting twice. Set maxmemory-policy noeviction."
+        )
+    return warnings
