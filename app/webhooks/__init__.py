@@ -1,0 +1,1 @@
+"""Signed notices of stops and warnings, sent to users' endpoints."""
