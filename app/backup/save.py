@@ -1,0 +1,80 @@
+"""Writes a store to a backup. Each experiment is taken at one instant, so the service may go on running."""
+
+import secrets
+from collections.abc import AsyncIterator, Callable
+from pathlib import Path
+
+from app.backup.archive import Kind, Page, Start, writing
+from app.errors import UnknownExperimentError
+from app.store import keys
+from app.store.codec import check_format
+from app.store.commands import SCRATCH_SECONDS, scratch_key
+from app.store.experiments import Experiments, Record
+from app.store.keys import ExperimentKeys
+from app.store.link import Link
+from app.store.script import Script
+
+_FREEZE = Script(__package__, "freeze")
+
+# Metrics are left out: they count one installation's requests.
+_SHARED_KEYS = (keys.API_KEYS, keys.WEBHOOK_INDEX, keys.EVENT_INDEX, keys.INDEX)
+_SCANS = {"hash": "HSCAN", "set": "SSCAN", "zset": "ZSCAN"}
+_PAGE_ITEMS = 1000
+
+
+async def save(link: Link, path: Path) -> int:
+    """Returns the number of experiments."""
+    check_format(await link.call("GET", keys.FORMAT) or 0, "This store")
+    experiments, saved = Experiments(link), 0
+    with writing(path) as write:
+        async for record in experiments.newest_first(None, "", _PAGE_ITEMS):
+            saved += await _save_experiment(link, experiments, record, write)
+        write(Start(None))
+        for key in _SHARED_KEYS:
+            kind = (await link.call("TYPE", key)).decode()
+            async for items in _read(link, key.encode(), kind):
+                write(Page(key, kind, items))
+    return saved
+
+
+async def _save_experiment(
+    link: Link, experiments: Experiments, record: Record, write: Callable[[Start | Page], None]
+) -> bool:
+    names, nonce = ExperimentKeys(record.id), secrets.token_hex(8)
+    log = names.part("log")
+    copies = {
+        key: scratch_key(key.encode(), f"{nonce}:{n}") for n, key in enumerate(names.all()) if key != log
+    }
+    pairs = [name for key, copy in copies.items() for name in (key, copy.decode())]
+    found = await link.run(_FREEZE, [names.meta, log, *pairs], record.incarnation, SCRATCH_SECONDS)
+    if found is None:
+        return False
+    try:
+        write(Start(record.id, record.incarnation))
+        async for chunks in experiments.log(record, chunks=found[0]):
+            write(Page(log, "list", chunks))
+        for (key, copy), (kind, expires_at_ms) in zip(copies.items(), found[1:], strict=True):
+            async for items in _read(link, copy, kind.decode()):
+                write(Page(key, kind.decode(), items, expires_at_ms))
+    except UnknownExperimentError:
+        return False  # Deleted while its log was read. Without its meta key, a restore passes it over.
+    finally:
+        await link.call("UNLINK", *copies.values())
+    return True
+
+
+async def _read(link: Link, key: bytes, kind: Kind | str) -> AsyncIterator[list[bytes]]:
+    if kind == "string":
+        yield [await link.call("GET", key)]
+    elif kind == "list":
+        for start in range(0, await link.call("LLEN", key), _PAGE_ITEMS):
+            yield await link.call("LRANGE", key, start, start + _PAGE_ITEMS - 1)
+    elif kind != "none":
+        cursor = None
+        while cursor != b"0":
+            cursor, items = await link.call(_SCANS[kind], key, cursor or 0, "COUNT", _PAGE_ITEMS)
+            if kind == "zset":
+                items[::2], items[1::2] = items[1::2], items[::2]  # ZADD takes the score first.
+            # A compact value comes in one reply, whatever COUNT says.
+            for start in range(0, len(items), 2 * _PAGE_ITEMS):
+                yield items[start : start + 2 * _PAGE_ITEMS]
