@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from app.cli.errors import EXIT_ERROR, CommandError
+from engine.core.errors import StopwiseError
 
 COMMANDS = {
     "serve": "run the service",
@@ -40,10 +41,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(arguments.run(arguments))
     except KeyboardInterrupt:
         return 130
-    except Exception as error:
-        from engine.core.errors import StopwiseError  # Late, because it loads numpy and scipy.
-
-        if not isinstance(error, CommandError | StopwiseError | OSError):
-            raise
+    except (CommandError, StopwiseError, OSError) as error:
         print(f"stopwise: {error}", file=sys.stderr)
         return EXIT_ERROR

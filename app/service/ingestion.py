@@ -2,15 +2,18 @@
 
 import hashlib
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from app.errors import InvalidRequestError
-from app.intake import is_packed, read_body
+from app.intake import read_body
 from app.intake.text import GZIP_MAGIC
+from app.intake.workbook import ZIP_MAGIC
 from app.service.lane import INLINE_ROWS, Answer, Lane, ReplacedError
 from app.service.methods import method_for, takes_events
 from app.service.offload import Offload
-from app.service.submission import Parcel, Submission
+from app.service.step import Step
+from app.service.submission import Parcel, Receipt, Submission
 from app.service.watcher import Watcher
 from app.store.commit import Committer, Stored, Writer
 from app.store.link import Link
@@ -35,8 +38,10 @@ class Upload:
 
     @property
     def is_light(self) -> bool:
-        packed = is_packed(self.body, self.content_type, self.content_encoding)
-        return len(self.body) <= INLINE_BYTES and not packed
+        """Small, and with nothing inside that might inflate."""
+        if self.content_encoding or self.content_type[:10].lower() == "multipart/":
+            return False
+        return len(self.body) <= INLINE_BYTES and not self.body.startswith((GZIP_MAGIC, ZIP_MAGIC))
 
     def digest(self) -> bytes:
         """Stands for the body, without what a client makes anew on each try."""
@@ -55,6 +60,8 @@ class Ingestion:
         self._watcher = watcher
         self._writer = Writer()
         self._lanes: dict[str, Lane] = {}
+        self.totals: Counter[str] = Counter()
+        """This worker's `accepted`, `duplicates` and `skipped` rows, and `stopped` experiments."""
 
     async def observe(self, experiment_id: str, upload: Upload) -> Answer:
         if upload.key is not None and not 0 < len(upload.key) <= MAX_KEY_LENGTH:
@@ -103,14 +110,21 @@ class Ingestion:
         if lane is None:
             committer = Committer(self._link, self._writer, experiment_id)
             if len(self._lanes) >= MAX_IDLE_LANES:
-                for name in [name for name, old in self._lanes.items() if old.task is None][
-                    : MAX_IDLE_LANES // 4
-                ]:
+                idle = [name for name, old in self._lanes.items() if old.task is None]
+                for name in idle[: MAX_IDLE_LANES // 4]:
                     del self._lanes[name]
-            lane = self._lanes[experiment_id] = Lane(
-                experiment_id, committer, self._offload, self._watcher.wake
-            )
+            lane = self._lanes[experiment_id] = Lane(experiment_id, committer, self._offload, self._settled)
         return lane
+
+    def _settled(self, experiment_id: str, step: Step) -> None:
+        self._watcher.wake(experiment_id)
+        totals = self.totals
+        totals["stopped"] += step.stops
+        for receipt in step.outcomes:
+            if isinstance(receipt, Receipt):
+                totals["accepted"] += receipt.accepted
+                totals["duplicates"] += receipt.duplicates
+                totals["skipped"] += receipt.skipped
 
 
 def _read(design: bytes, upload: Upload) -> tuple[Batch, bytes]:

@@ -30,12 +30,12 @@ class Lane:
     """Holds the last state it saw, which is only a guess: each commit checks it."""
 
     def __init__(
-        self, experiment_id: str, committer: Committer, offload: Offload, changed: Callable[[str], None]
+        self, experiment_id: str, committer: Committer, offload: Offload, settled: Callable[[str, Step], None]
     ) -> None:
         self._id = experiment_id
         self._committer = committer
         self._offload = offload
-        self._changed = changed
+        self._settled = settled
         self._waiting: list[tuple[Submission, asyncio.Future[Answer]]] = []
         self._decoded: tuple[bytes, Progress] | None = None
         self.held: Stored | None = None
@@ -106,8 +106,10 @@ class Lane:
             step = await self._offload.run(compute_step, *arguments) if heavy else compute_step(*arguments)
             if step.writes is not None:
                 if await self._commit(held, step, step.writes, since, now):
+                    self._settled(self._id, step)
                     return step.writes.decision, step.outcomes
             elif must_read:  # An answer that no commit checks must rest on a fresh read.
+                self._settled(self._id, step)
                 return held.decision, step.outcomes
             must_read = True
         raise OverloadedError("Other writers kept this experiment busy, and nothing was stored. Send again.")
@@ -121,7 +123,6 @@ class Lane:
         if not isinstance(outcome, Stored):
             return False
         self.held, self._decoded = outcome, (outcome.version, step.progress)
-        self._changed(self._id)
         return True
 
     async def _prepare(self, ids: bytes, keys: list[str]) -> tuple[Stored, Seen]:

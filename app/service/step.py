@@ -24,6 +24,7 @@ class Step:
     progress: Progress
     writes: Writes | None
     """None when nothing changed."""
+    stops: bool = False
 
 
 def ids_of(submissions: Sequence[Submission]) -> bytes:
@@ -129,7 +130,8 @@ class _Draft:
         notices = [_notice("experiment.warning", now, {**decision, "warning": warning}) for warning in fresh]
         if fresh:
             progress = replace(progress, warned=[*before.warned, *(warning["code"] for warning in fresh)])
-        if self._state.stopped and not before.state.stopped:
+        stops = self._state.stopped and not before.state.stopped
+        if stops:
             notices.append(_notice("experiment.stopped", now, decision))
         writes = Writes(
             progress=encode_progress(progress),
@@ -141,7 +143,7 @@ class _Draft:
             requests=self._new_requests,
             notices=notices,
         )
-        return Step(outcomes, progress, writes)
+        return Step(outcomes, progress, writes, stops)
 
     def _log(self, now: float) -> list[bytes]:
         if not self._batches or not self.method.design.keep_observations:
