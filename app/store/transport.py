@@ -27,7 +27,7 @@ def connect(settings: Settings) -> Link:
     url = urlsplit(str(settings.redis_url))
     scheme, _, kind = url.scheme.partition("+")
     if scheme == "unix":
-        options: dict[str, Any] = {**parse_url(url.geturl()), **_CONNECTION}
+        options: dict[str, Any] = {**parse_url(str(settings.redis_url)), **_CONNECTION}
         connection = options.pop("connection_class")(**options)
         return Link(Router([("", 0)], lambda _: ServerTransport(connection, settings.wait_replicas)))
     if kind not in ("", "sentinel"):
