@@ -1,10 +1,11 @@
 """Turns each side's bound into the reported interval, which never disagrees with the test."""
 
 import math
+import sys
 
 import numpy as np
 
-from engine.bounded_mean.population import certain_range
+from engine.bounded_mean.population import certain_range, slack
 from engine.bounded_mean.setting import Draws, Setting
 from engine.core.columns import Floats
 
@@ -18,7 +19,9 @@ def in_data_units(
         bounds = setting.value(np.maximum(distances, 0.0))
     else:
         least, most = certain_range(setting, population, n, draws.sums[:, draws.looks])
-        bounds = setting.value(np.minimum(np.maximum(distances, least), most))
+        # A bound may be the population's mean exactly, and rounding must not take it past.
+        allowed = np.minimum(np.maximum(distances, least), most) * (1 - 4 * sys.float_info.epsilon)
+        bounds = setting.value(np.maximum(allowed - slack(setting, population) / population, 0.0))
         if n[-1] == population:
             bounds[:, -1] = estimates[-1]
     if setting.sides == 2:

@@ -13,7 +13,7 @@ import numpy as np
 
 from engine.bounded_mean.interval import lowest_plausible_mean
 from engine.bounded_mean.population import mean_of_rest
-from engine.bounded_mean.setting import Draws
+from engine.bounded_mean.setting import Draws, Setting
 from engine.core.columns import Floats
 
 # Stored histograms rely on these nodes: they must not change.
@@ -23,6 +23,7 @@ CLOSED_NODES = np.sin(np.linspace(0, np.pi / 2, NODES)) ** 2
 # Multiples of the first positive value: 2% apart near it, and reaching a factor of 10**12 either way.
 OPEN_NODES = np.append(0.0, np.exp(np.sinh(np.arange(-127, 129) * 0.037) / 2))
 
+_NODE_NUMBERS = np.arange(NODES, dtype=np.float64)
 _TOLERANCE = 0.01  # In log wealth, before a last step that squares it.
 _CELLS_AT_ONCE = 60_000  # Keeps the solver's arrays in the processor's cache.
 _TINY = 1e-300
@@ -40,10 +41,10 @@ class Histogram:
         return cls(np.zeros((1 if population is None else 3, NODES)), unit)
 
     def add(
-        self, nodes: Floats, values: Floats, draws: Draws, side: int, population: int | None
+        self, nodes: Floats, values: Floats, draws: Draws, side: int, setting: Setting
     ) -> tuple["Histogram", Floats]:
         """The histogram with the values, and its layers at each look: (layer, look, node)."""
-        unit = self.unit or float(values[(values > 0).argmax()])
+        unit, population = self.unit or _first_unit(values, setting, side), setting.population
         # A value beyond the last node is moved onto it, which only loses wealth.
         position = np.interp(values / (unit or 1.0), nodes, _NODE_NUMBERS)
         below = np.minimum(position.astype(np.intp), NODES - 2)
@@ -64,7 +65,10 @@ class Histogram:
         return Histogram(path[:, -1].copy(), unit), path
 
 
-_NODE_NUMBERS = np.arange(NODES, dtype=np.float64)
+def _first_unit(values: Floats, setting: Setting, side: int) -> float:
+    """The first positive value, unless the null shows it to be far smaller than those that matter."""
+    unit = float(values[(values > 0).argmax()])
+    return max(unit, setting.null[side, 0].item() / 100) if unit and setting.null is not None else unit
 
 
 def with_mirror(path: Floats) -> Floats:
@@ -79,17 +83,17 @@ def with_mirror(path: Floats) -> Floats:
 def solve(
     nodes: Floats, path: Floats, cushions: Floats, offsets: Floats, guess: Floats, floor: Floats
 ) -> Floats:
-    """For each histogram in `path`, the mean at which this sum over the stakes k is 1:
+    """For each histogram in `path`, the mean at which this sum over its stakes k is 1:
 
     exp(offsets[k]) * product over the draws of (cushions[k] + x / m_j)
     """
     used = path[0].any(axis=0)
     nodes, path = nodes[used], path[:, :, used]
-    block = max(_CELLS_AT_ONCE // (len(cushions) * len(nodes)), 2)
+    block = max(_CELLS_AT_ONCE // (cushions.shape[1] * len(nodes)), 2)
     bounds = np.empty(len(guess))
     for start in range(0, len(guess), block):
         rows = slice(start, start + block)
-        excess = _excess(nodes, path[:, rows], cushions[:, None], offsets[rows])
+        excess = _excess(nodes, path[:, rows], cushions[rows, :, None], offsets[rows])
         bounds[rows] = lowest_plausible_mean(excess, guess[rows], floor[rows], _TOLERANCE)
     return bounds
 

@@ -37,10 +37,7 @@ def describe(design: BoundedMeanDesign, state: BoundedMeanState) -> Report:
     best_lower, best_upper = max(state.lower, state.best_lower), min(state.upper, state.best_upper)
     warnings = []
     if best_lower > best_upper:
-        if best_lower - best_upper > _rounding(design):
-            warnings.append(dict(_EMPTY_INTERVAL))
-        else:
-            best_lower, best_upper = state.lower, state.upper
+        warnings.append(dict(_EMPTY_INTERVAL))
     if state.log_wealth == -math.inf:
         warnings.append(dict(_WEALTH_EXHAUSTED))
     report: Report = {
@@ -56,10 +53,6 @@ def describe(design: BoundedMeanDesign, state: BoundedMeanState) -> Report:
         report.update(evidence(state.log_wealth, state.highest_log_wealth, design.alpha))
     report["summary"] = _summary(design, state, report)
     return report
-
-
-def _rounding(design: BoundedMeanDesign) -> float:
-    return 16 * max(math.ulp(bound or 0.0) for bound in design.bounds)
 
 
 def _summary(design: BoundedMeanDesign, state: BoundedMeanState, report: Report) -> str:

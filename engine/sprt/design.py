@@ -56,7 +56,7 @@ class SprtDesign(Design):
                 raise ValueError(
                     f"`{name}` is {mean:g}, but must be strictly between {least:g} and {greatest:g}"
                 )
-        if abs(alt - null) < 1 / MAX_MAGNITUDE:
+        if abs(alt - null) < max(self.sd or 0.0, 1.0) / MAX_MAGNITUDE:
             raise ValueError("`alt_value` must differ from `null_value`, or no data can tell them apart")
         direction = "greater" if alt > null else "less"
         if self.alternative not in ("two_sided", direction):

@@ -1,6 +1,6 @@
 """The default bet: a mixture that does well at every sample size."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,10 +9,12 @@ from engine.bounded_mean.bets.base import ConstantBet
 from engine.core.columns import Floats
 from engine.core.design import Positive
 
-# Wealth peaks over about a factor of 2 in the stake, so a finer grid would gain nothing. The best stake
-# falls like 1 / sqrt(n), and the weights fall slowly enough to leave money for a billion draws.
-_STAKES = (0.95, 0.7, 0.42, *(float(f"{0.23 / 1.85**step:.2g}") for step in range(15)))
-_WEIGHTS = tuple(float(f"{stake**0.35:.2g}") for stake in _STAKES)
+# Wealth peaks over about a factor of 2 in the stake, so a finer grid would gain nothing. Large stakes suit
+# rare events and short runs. The best stake falls like 1 / sqrt(n), and the least here suits 10**10 draws.
+_LARGE = {0.95: 120, 0.7: 250, 0.42: 250, 0.23: 150, 0.12: 100, 0.067: 80, 0.036: 80, 0.02: 90, 0.011: 90}
+_SMALL = {5.7e-3: 30, 3.1e-3: 18, 1.7e-3: 12, 9e-4: 8, 4.9e-4: 6, 2.6e-4: 4, 1.4e-4: 3, 7.7e-5: 2, 4.2e-5: 2}
+_STAKES = (*_LARGE, *_SMALL)
+_WEIGHTS = tuple(map(float, (*_LARGE.values(), *_SMALL.values())))
 
 
 class AutoBet(ConstantBet):
@@ -24,6 +26,8 @@ class AutoBet(ConstantBet):
     """The stakes that it resolved to."""
     weights: tuple[Positive, ...] = Field(_WEIGHTS, min_length=1, max_length=100)
     """In proportion to each stake's share of the money."""
+
+    stakes_per_bound: ClassVar[int] = 6
 
     @model_validator(mode="after")
     def _pair_up(self) -> Self:

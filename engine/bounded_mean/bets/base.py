@@ -50,6 +50,9 @@ class Bet(Model):
 class ConstantBet(Bet):
     """Shares the money among stakes that never change."""
 
+    stakes_per_bound: ClassVar[int] = MOST_STAKES
+    """How many stakes, the most promising, a confidence bound is solved from."""
+
     @abstractmethod
     def spread(self) -> tuple[Floats, Floats]:
         """The stakes, and weights in proportion to their shares."""
@@ -63,7 +66,9 @@ class ConstantBet(Bet):
         return MixtureWealth(setting, *self.steady_stakes(setting))
 
     def interval(self, setting: Setting) -> MixtureInterval | None:
-        return None if self.tied_to_null else MixtureInterval(setting, *self.steady_stakes(setting))
+        if self.tied_to_null:
+            return None
+        return MixtureInterval(setting, *self.steady_stakes(setting), self.stakes_per_bound)
 
 
 def only(stake: float) -> tuple[Floats, Floats]:

@@ -93,10 +93,10 @@ class _SizedInterval(Interval[_Winnings]):
         winnings = draws.values * stakes / (1 - stakes)
         histograms, bounds = [], []
         for side, earlier in enumerate(memory.histograms):
-            histogram, path = earlier.add(OPEN_NODES, winnings[side], draws, side, population)
+            histogram, path = earlier.add(OPEN_NODES, winnings[side], draws, side, self.setting)
             sums = draws.sums[side, looks]
             guess, floor = sums / draws.n[looks], sums / (population or np.inf)
             nodes = OPEN_NODES * histogram.unit
-            bounds.append(solve(nodes, path, np.ones(1), offsets[:, side, None], guess, floor))
+            bounds.append(solve(nodes, path, np.ones((len(looks), 1)), offsets[:, side, None], guess, floor))
             histograms.append(histogram)
         return _Winnings(Account(sizing, kept[-1].copy()), histograms), np.array(bounds)

@@ -1,0 +1,80 @@
+import math
+
+import pytest
+
+from engine.core.errors import DesignError, LimitError
+from tests.engine.bounded_mean.support import build
+
+AUDIT = {"null_mean": 0.05, "alternative": "less"}
+
+
+def plan(design, **assumptions):
+    method = build(**design)
+    return method.plan(method.assumptions_model(**assumptions))
+
+
+def test_the_plan_matches_hendriks():
+    found = plan({**AUDIT, "bet": {"type": "fixed", "c": 0.6}}, effect=0.03)
+    growth = 0.02 * math.log(0.4) + 0.98 * math.log(1 + 0.6 * 0.05 / 0.95)
+    assert found.wald_expected_n == pytest.approx(math.log(20) / growth)
+    assert found.best_stake == pytest.approx(0.6)
+    assert abs(found.expected_n - 245.9) < 3 * math.hypot(found.expected_n_error, 169.2 / math.sqrt(1000))
+    assert found.boundaries == [20] and found.max_n == found.required_n > found.expected_n
+    assert found == plan({**AUDIT, "bet": {"type": "fixed", "c": 0.6}}, effect=-0.03)
+
+
+def test_constant_values_stop_where_the_table_says():
+    found = plan({**AUDIT, "bet": {"type": "mixture", "range": [0.6, 1]}}, mean=0.02, sd=0)
+    assert (found.expected_n, found.required_n, math.ceil(found.wald_expected_n)) == (117, 117, 117)
+
+
+def test_required_n_power_and_smallest_effect_agree():
+    design = {"null_mean": 0.5}
+    needed = plan(design, effect=-0.15).required_n
+    found = plan({**design, "max_n": needed}, effect=-0.15, seed=1)
+    assert found.power == pytest.approx(0.8, abs=0.05)
+    assert found.minimum_detectable_effect == pytest.approx(0.15, rel=0.12)
+    assert found.expected_n < needed
+
+
+def test_a_small_population_shortens_the_audit():
+    design = {"null_mean": 0.5, "alternative": "greater", "bet": {"type": "alpha", "eta": 0.55}}
+    assert (
+        plan({**design, "population": 500}, mean=0.55).expected_n < 0.6 * plan(design, mean=0.55).expected_n
+    )
+
+
+def test_a_bet_that_is_too_bold_has_no_expected_size():
+    found = plan({**AUDIT, "bet": {"type": "fixed", "c": 1}}, mean=0.02)
+    assert (found.wald_expected_n, found.expected_n, found.required_n) == (None, None, None)
+    assert "never" in found.summary
+
+
+def test_precision_is_planned_without_a_null():
+    design = {"alternative": "less", "bet": {"type": "mixture", "range": [0.6, 1]}, "precision": 0.05}
+    assert plan(design, mean=0.02, sd=0).required_n == 70
+    assert plan({}, n=10_000).margin == pytest.approx(0.017, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("design", "assumptions"),
+    [({"null_mean": 0.5}, {"effect": 1e-4}), ({"null_mean": 0.5}, {"n": 10**9}), ({"precision": 1e-6}, {})],
+)
+def test_too_much_work_is_refused(design, assumptions):
+    with pytest.raises(LimitError):
+        plan(design, **assumptions)
+
+
+@pytest.mark.parametrize(
+    ("design", "assumptions", "cause"),
+    [
+        (AUDIT, {}, "needs the `effect`"),
+        (AUDIT, {"effect": 0.06}, "outside `bounds`"),
+        (AUDIT, {"effect": 0.01, "mean": 0.02}, "`mean` alone"),
+        ({**AUDIT, "bounds": [None, 1]}, {"effect": 0.01}, "`sd`"),
+        ({}, {}, "`precision`"),
+    ],
+)
+def test_missing_or_impossible_assumptions_are_named(design, assumptions, cause):
+    with pytest.raises(DesignError, match=cause):
+        plan(design, **assumptions)
