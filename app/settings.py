@@ -2,11 +2,15 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Iterable
+from functools import cache
+from ipaddress import ip_address
 from pathlib import Path
+from typing import Literal
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field, TypeAdapter, field_validator
 
 from engine.core.model import Model, validate
 
@@ -37,10 +41,75 @@ class Settings(Model):
     """Answer a write only once this many replicas have it."""
     allow_private_webhooks: bool = False
     """Let webhooks reach loopback, private and link-local addresses."""
+    admin_key: str | None = Field(None, repr=False)
+    """An admin key of your own choosing."""
+    allow_unauthenticated: bool = False
+    """While there are no keys, serve anyone who can reach --host."""
+    allowed_hosts: tuple[str, ...] = ()
+    """More names to answer to while there are no keys, separated by commas."""
+    cors_origins: tuple[str, ...] = ()
+    """The web origins whose pages may call the service, separated by commas; * is any that has a key."""
+    rate_limit: int = Field(50_000, ge=1)
+    """The requests a second that a worker takes from one key, or from one address while there are no keys."""
+    max_streams: int = Field(5_000, ge=1)
+    """The event streams, long polls and exports that a worker keeps open."""
+    body_memory_mib: int = Field(512, ge=128)
+    """The MiB of request bodies that a worker holds at once."""
+    client_timeout: float = Field(60, ge=0.1, le=3600)
+    """The seconds after which a client that has stalled is dropped."""
+    log_format: Literal["text", "json"] | None = None
+    """text or json. Default: text on a terminal, and json elsewhere."""
+    log_requests: bool = False
+    """Log every request, not only the changes made with an admin key."""
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host.lower() == "localhost"
+
+    @field_validator("admin_key")
+    @classmethod
+    def _is_hard_to_guess(cls, key: str | None) -> str | None:
+        if key is not None and not re.fullmatch(r"[A-Za-z0-9._~+/=-]{16,512}", key):
+            raise ValueError(
+                "STOPWISE_ADMIN_KEY needs 16 to 512 of A-Z a-z 0-9 . _ ~ + / = -; try `openssl rand -hex 32`"
+            )
+        return key
+
+    @field_validator("allowed_hosts", "cors_origins", mode="before")
+    @classmethod
+    def _split(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        return [part.rstrip("/") for part in value.lower().replace(",", " ").split()]
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _are_names(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if not re.fullmatch(r"[a-z0-9._-]+", name):
+                raise ValueError(f"{name!r} is not a host name; leave out the scheme and the port")
+        return names
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _are_origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        for origin in origins:
+            if not re.fullmatch(r"\*|[a-z][a-z0-9+.-]*://[a-z0-9._:\[\]-]+", origin):
+                raise ValueError(
+                    f"{origin!r} is not an origin; write it like https://lab.example, with no path"
+                )
+        # A browser leaves a default port out.
+        return tuple(re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", origin) for origin in origins)
 
 
 def add_flags(parser: argparse.ArgumentParser, names: Iterable[str] = Settings.model_fields) -> None:
     for name in names:
+        if name == "admin_key":  # Only a variable, because other users can read a command line.
+            parser.set_defaults(admin_key=None)
+            continue
         field = Settings.model_fields[name]
         flag, default = f"--{name.replace('_', '-')}", field.get_default(call_default_factory=True)
         shown = f" Default: {default}." if default else ""
@@ -59,6 +128,11 @@ def read_settings(arguments: argparse.Namespace) -> Settings:
         if hasattr(arguments, name)
     }
     return validate(TypeAdapter(Settings), {name: value for name, value in given.items() if value})
+
+
+@cache
+def worker_settings() -> Settings:
+    return Settings.model_validate_json(os.environ[WORKER_VARIABLE])
 
 
 def _variable(name: str) -> str:

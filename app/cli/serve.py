@@ -1,26 +1,43 @@
 """`stopwise serve`: the store, if it is ours to run, and the workers."""
 
 import argparse
+import asyncio
 import errno
+import logging
 import os
 import signal
 import socket
 import sys
+import tempfile
 import time
+from contextlib import ExitStack, suppress
 
 import uvicorn
+from redis import exceptions
 
+from app.access.keys import has_keys
 from app.cli.errors import CommandError
+from app.errors import ServiceError, UnavailableError
+from app.monitoring.ledger import FOLDER_VARIABLE
+from app.monitoring.logs import start_logging
 from app.settings import WORKER_VARIABLE, Settings, add_flags, read_settings
+from app.store.checks import startup_warnings
 from app.store.location import store_url
+from app.store.transport import connect
 
 DRAIN_SECONDS = 30
 # The workers of a service that was just killed need a moment to let go of the port.
 PORT_PATIENCE_SECONDS = 1.5
+# A worker that is silent for longer is killed and replaced. On a busy machine, starting takes seconds.
+WORKER_PATIENCE_SECONDS = 30
+MAX_OPEN_FILES = 65_536
+
+logger = logging.getLogger("stopwise")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser)
+    parser.epilog = "STOPWISE_ADMIN_KEY sets an admin key of your own choosing."
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -28,28 +45,107 @@ def run(arguments: argparse.Namespace) -> int:
     # uvicorn raises the signal again once it has drained; unhandled, that would skip stopping the store.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     _check_port(settings)
-    with store_url(settings.redis_url, settings.data_dir) as url:
-        os.environ[WORKER_VARIABLE] = settings.model_copy(update={"redis_url": url}).model_dump_json()
-        place = "your Redis" if settings.redis_url else settings.data_dir
-        print(
-            f"Stopwise is starting on http://{settings.host}:{settings.port}, with its data in {place}",
-            flush=True,
-        )
-        uvicorn.run(
-            "app.http.application:worker_application",
-            factory=True,
-            host=settings.host,
-            port=settings.port,
-            workers=settings.workers,
-            ws="none",
-            access_log=False,
-            proxy_headers=False,
-            server_header=False,
-            log_level="warning",
-            timeout_keep_alive=75,
-            timeout_graceful_shutdown=DRAIN_SECONDS,
-        )
+    _allow_open_files()
+    place = "your Redis" if settings.redis_url else settings.data_dir
+    with ExitStack() as stack:
+        url = stack.enter_context(store_url(settings.redis_url, settings.data_dir))
+        settings = settings.model_copy(update={"redis_url": url})
+        logging.disable()  # A refusal to start is one sentence, with no log around it.
+        stored_keys, warnings = asyncio.run(_inspect_store(settings))
+        logging.disable(logging.NOTSET)
+        settings = _with_access_settled(settings, stored_keys, warnings)
+        start_logging(settings)
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        logger.info("Stopwise is starting on http://%s:%d, with its data in %s", host, settings.port, place)
+        for warning in warnings:
+            logger.warning(warning)
+        os.environ[WORKER_VARIABLE] = settings.model_dump_json()
+        if settings.workers > 1:
+            folder = tempfile.TemporaryDirectory(prefix="stopwise-metrics-", ignore_cleanup_errors=True)
+            os.environ[FOLDER_VARIABLE] = stack.enter_context(folder)
+        _run_workers(settings)
     return 0
+
+
+def _run_workers(settings: Settings) -> None:
+    uvicorn.run(
+        "app.http.application:worker_application",
+        factory=True,
+        host=settings.host,
+        port=settings.port,
+        workers=settings.workers,
+        http="app.access.connection:Connection",
+        ws="none",
+        lifespan="on",
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        log_config=None,
+        log_level="warning",
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=DRAIN_SECONDS,
+        timeout_worker_healthcheck=WORKER_PATIENCE_SECONDS,
+    )
+
+
+async def _inspect_store(settings: Settings) -> tuple[bool | None, list[str]]:
+    """Whether it holds keys, which is None if it is away, and what to warn of."""
+    try:
+        link = connect(settings)
+    except ValueError:  # Its message may quote a part of the password.
+        raise CommandError(
+            "The Redis URL cannot be read; it starts with redis://, rediss://, redis+sentinel:// or unix://, "
+            "and its password is percent-encoded."
+        ) from None
+    try:
+        return await has_keys(link), await startup_warnings(link)
+    except UnavailableError as error:
+        if isinstance(error.__cause__, exceptions.AuthenticationError):
+            raise CommandError("Redis refuses the user name or password in the Redis URL.") from None
+        return None, [
+            "Redis is not answering, so its settings are unchecked; requests get 503 until it does."
+        ]
+    except (ServiceError, exceptions.ResponseError) as error:
+        raise CommandError(str(error)) from None
+    finally:
+        await link.close()
+
+
+def _with_access_settled(settings: Settings, stored_keys: bool | None, warnings: list[str]) -> Settings:
+    if stored_keys or settings.admin_key:
+        if settings.allow_unauthenticated:
+            warnings.append("There are keys, so --allow-unauthenticated is ignored.")
+        # Or else revoking the last key would open the service to the network.
+        return settings.model_copy(update={"allow_unauthenticated": False})
+    if settings.allow_unauthenticated:
+        warnings.append(
+            "Until there is a key, anyone who can reach this service can read and delete everything."
+        )
+    elif not settings.is_loopback and stored_keys is None:
+        raise CommandError(
+            f"Redis is not answering, so Stopwise cannot tell whether it has the keys to listen on {settings.host}; "
+            "start Redis first, or set STOPWISE_ADMIN_KEY."
+        )
+    elif not settings.is_loopback:
+        raise CommandError(
+            f"Stopwise will not listen on {settings.host} with no keys; run `stopwise keys create --role admin`, "
+            "set STOPWISE_ADMIN_KEY, or pass --allow-unauthenticated."
+        )
+    return settings
+
+
+def _allow_open_files() -> None:
+    """Each connection is a file, and the usual allowance of 256 or 1,024 is below --max-streams."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in (MAX_OPEN_FILES, hard, 10_240):  # macOS may refuse more than the last.
+        if soft < wanted <= MAX_OPEN_FILES:
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+                return
 
 
 def _check_port(settings: Settings) -> None:

@@ -1,7 +1,6 @@
 """Puts one worker together."""
 
 import asyncio
-import os
 import signal
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -18,9 +17,11 @@ from app.http.openapi import Document, finish_document
 from app.http.problems import answer_with_problems
 from app.http.shortcut import Shortcut
 from app.monitoring import routes as monitoring_routes
+from app.monitoring.logs import start_logging
+from app.monitoring.meter import Meter
 from app.service.offload import exit_with_parent
 from app.service.service import Service
-from app.settings import WORKER_VARIABLE, Settings
+from app.settings import Settings, worker_settings
 from app.store.transport import connect
 from app.web import routes as web_routes
 from app.webhooks import routes as webhook_routes
@@ -64,8 +65,9 @@ def create_api(settings: Settings) -> FastAPI:
 
 def worker_application() -> ASGIApp:
     exit_with_parent()
-    settings = Settings.model_validate_json(os.environ[WORKER_VARIABLE])
-    return guard(Shortcut(create_api(settings)), settings)
+    settings = worker_settings()
+    start_logging(settings)
+    return Meter(guard(Shortcut(create_api(settings)), settings), settings)
 
 
 def _on_shutdown_signal(action: Callable[[], None]) -> None:

@@ -5,11 +5,22 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from app.access.policy import Route, route_of
 from app.http.problems import MEDIA_TYPE, Problem
 
 _REFERENCE = "#/components/schemas/{model}"
 
 Document = dict[str, Any]
+
+_SECURITY_SCHEMES = {
+    "key": {
+        "type": "http",
+        "scheme": "bearer",
+        "description": "A key from `stopwise keys create`. A service that has no keys asks for none.",
+    },
+    "platformKey": {"type": "http", "scheme": "basic", "description": "The same key, as the user name."},
+}
+_KEY_IN_BODY = {"segment": "writeKey", "flagger": "metadata.key"}
 
 
 def json_body(kind: Any, examples: Mapping[str, object]) -> Document:
@@ -27,7 +38,7 @@ def header_parameter(name: str, description: str) -> Document:
 
 
 def finish_document(document: Document) -> Document:
-    """Move each body's definitions among the components, and make every error a problem."""
+    """Move each body's definitions among the components, make every error a problem, and say who may call."""
     components = document.setdefault("components", {}).setdefault("schemas", {})
     components["Problem"] = Problem.model_json_schema()
     refusal = {
@@ -36,10 +47,26 @@ def finish_document(document: Document) -> Document:
     }
     for unused in ("HTTPValidationError", "ValidationError"):
         components.pop(unused, None)
-    for operations in document["paths"].values():
-        for operation in operations.values():
+    document["components"]["securitySchemes"] = _SECURITY_SCHEMES
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            _describe_access(operation, route_of(method.upper(), path)[0])
             operation["responses"].pop("422", None)
             operation["responses"] |= {"4XX": refusal, "5XX": refusal}
             for content in operation.get("requestBody", {}).get("content", {}).values():
                 components |= content.get("schema", {}).pop("$defs", {})
     return document
+
+
+def _describe_access(operation: Document, route: Route) -> None:
+    if route.role is None:
+        operation["security"] = []
+        return
+    operation["security"] = [{"key": []}, {"platformKey": []}] if route.platform else [{"key": []}]
+    roles = "`admin`" if route.role == "admin" else f"`{route.role}` or `admin`"
+    text = f"Role: {roles}{', for every experiment' * route.unconfined}."
+    if route.platform:
+        text += f" The key may also be `{_KEY_IN_BODY[route.platform]}` in the body."
+    if route.role == "write":
+        text += " The reply to a `write` key holds no results."
+    operation["description"] = f"{operation.get('description', '')}\n\n{text}".lstrip()

@@ -1,0 +1,52 @@
+"""What a write key is told. It may sit in a participant's browser, so nothing may hint at results."""
+
+from typing import Any
+
+import msgspec
+from starlette.types import Message, Send
+
+from app.http.problems import problem
+from app.http.wire import Reply
+
+_RECEIPT = ("id", "accepted", "duplicates", "skipped", "ignored_fields")
+_decode = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+_encode = msgspec.json.Encoder().encode
+
+
+def blinded(send: Send) -> Send:
+    """Holds the reply back and sends a new one, since even its length would tell of the decision."""
+    start: Message = {}
+    parts: list[bytes] = []
+
+    async def hold(message: Message) -> None:
+        nonlocal start
+        if message["type"] == "http.response.start":
+            start = message
+            return
+        parts.append(message.get("body", b""))
+        if message.get("more_body"):
+            return
+        body = b"".join(parts)
+        reply = _receipt(body) if start["status"] < 300 else _refusal(start, msgspec.json.decode(body))
+        await send({**start, "headers": reply.raw_headers})
+        await send({"type": "http.response.body", "body": reply.body})
+
+    return hold
+
+
+def _receipt(body: bytes) -> Reply:
+    fields = _decode(body)
+    return Reply(_encode({name: fields[name] for name in _RECEIPT if name in fields}))
+
+
+def _refusal(start: Message, told: dict[str, Any]) -> Reply:
+    headers = [pair for pair in start["headers"] if pair[0] == b"retry-after"]
+    place = {name: told[name] for name in ("row", "field") if name in told}
+    message = told["message"]
+    # Only a method's own checks see the state, and they quote it: totals so far, the cards that are left.
+    if told["code"] == "invalid_observation":
+        message = (
+            f"Row {told['row']}, field {told['field']!r}: this value cannot be used. A write key is not told "
+            "why, as the reason can reveal earlier data. Send it with an admin key to see."
+        )
+    return problem(start["status"], told["code"], message, headers, **place)

@@ -1,0 +1,91 @@
+"""uvicorn's HTTP connection, with the limits it lacks: on the size of headers, and on slow clients."""
+
+import asyncio
+from http import HTTPStatus
+
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+from app.http.problems import problem
+from app.settings import worker_settings
+
+MAX_HEAD_BYTES = 64 * 1024
+SLOWEST_BODY_BYTES_PER_SECOND = 1024
+
+
+class Connection(HttpToolsProtocol):
+    """One timer for each connection looks in on it, so that a request pays for none."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._patience = worker_settings().client_timeout
+        self._head_room = MAX_HEAD_BYTES
+        self._body_bytes = 0
+        self._awaited: tuple[str, object] | None = None
+        self._timer = self.loop.call_later(self._patience, self._look_in)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._timer.cancel()
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        """The parser gathers headers and trailers without bound, so it is fed only as much as they may be."""
+        room = self._head_room
+        self._head_room -= len(data)
+        if len(data) <= room:
+            super().data_received(data)
+            return
+        super().data_received(data[:room])
+        if self._head_room < 0:
+            self._refuse(431, f"The URL and headers are past the limit of {MAX_HEAD_BYTES // 1024} KiB.")
+        elif not self.transport.is_closing():
+            self.data_received(data[room:])
+
+    def on_headers_complete(self) -> None:
+        self._head_room = MAX_HEAD_BYTES
+        super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._head_room = MAX_HEAD_BYTES
+        self._body_bytes += len(body)
+        super().on_body(body)
+
+    def resume_writing(self) -> None:
+        self._awaited = None
+        super().resume_writing()
+
+    def _look_in(self) -> None:
+        """Give up on a client that has kept us waiting for the same thing since the last look."""
+        self._timer = self.loop.call_later(self._patience, self._look_in)
+        awaited, before, self._awaited = self._what_is_awaited(), self._awaited, None
+        moving = self._body_bytes >= SLOWEST_BODY_BYTES_PER_SECOND * self._patience
+        self._body_bytes = 0
+        if awaited is None or awaited != before or (awaited[0] == "body" and moving):
+            self._awaited = awaited
+        elif awaited[0] == "body":
+            self._refuse(
+                408,
+                f"The body came more slowly than the limit of 1 KiB a second for {self._patience:g} seconds "
+                "(--client-timeout), and nothing was stored.",
+            )
+        else:
+            self.transport.abort()
+
+    def _what_is_awaited(self) -> tuple[str, object] | None:
+        cycle = self.cycle
+        if self.flow.write_paused or self.transport.is_closing():
+            return "reading", cycle
+        if cycle is None or cycle.response_complete:
+            # Between requests, uvicorn's own timer runs until the first byte of the next.
+            return None if self.timeout_keep_alive_task else ("head", cycle)
+        return ("body", cycle) if cycle.more_body and not self.flow.read_paused else None
+
+    def _refuse(self, status: int, message: str) -> None:
+        cycle = self.cycle
+        if not self.transport.is_closing() and (
+            not cycle or cycle.response_complete or not cycle.response_started
+        ):
+            reply = problem(status, "limit_exceeded", message, [(b"connection", b"close")])
+            lines = [f"HTTP/1.1 {status} {HTTPStatus(status).phrase}".encode()]
+            lines += [b"%b: %b" % pair for pair in reply.raw_headers]
+            self.transport.write(b"\r\n".join([*lines, b"", reply.body]))
+        self.transport.close()

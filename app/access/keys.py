@@ -1,0 +1,75 @@
+"""API keys: what each one grants, and how they are stored."""
+
+import hashlib
+import re
+import secrets
+import time
+from typing import Literal
+
+import msgspec
+
+from app.store.keys import API_KEYS
+from app.store.link import Link
+
+Role = Literal["admin", "write", "read"]
+
+# The first part names the key, so it can be looked up without comparing secrets.
+KEY_PATTERN = re.compile(rb"sw_([0-9a-f]{12})_[0-9a-f]{48}")
+
+
+class Key(msgspec.Struct, frozen=True):
+    """All that is kept of a key. It is too random to guess, so a fast hash is enough."""
+
+    id: str
+    role: Role
+    sha256: bytes
+    prefix: str = ""
+    experiment: str | None = None
+    name: str = ""
+    created_at: float = 0.0
+
+    @property
+    def is_confined(self) -> bool:
+        return bool(self.prefix) or self.experiment is not None
+
+    @property
+    def reach(self) -> str:
+        if self.experiment is not None:
+            return f"the experiment {self.experiment}"
+        return f"ids that start with {self.prefix}" if self.prefix else "every experiment"
+
+    def covers(self, experiment_id: str) -> bool:
+        return experiment_id.startswith(self.prefix) and self.experiment in (None, experiment_id)
+
+
+def digest(token: bytes) -> bytes:
+    return hashlib.sha256(token).digest()
+
+
+async def create_key(
+    link: Link, role: Role, prefix: str, experiment: str | None, name: str
+) -> tuple[Key, str]:
+    """The key, and its text, which is not stored."""
+    key_id = secrets.token_hex(6)
+    token = f"sw_{key_id}_{secrets.token_hex(24)}"
+    key = Key(key_id, role, digest(token.encode()), prefix, experiment, name, time.time())
+    await link.call("HSET", API_KEYS, key_id, msgspec.json.encode(key))
+    return key, token
+
+
+async def find_key(link: Link, key_id: str) -> Key | None:
+    stored = await link.read("HGET", API_KEYS, key_id)
+    return None if stored is None else msgspec.json.decode(stored, type=Key)
+
+
+async def list_keys(link: Link) -> list[Key]:
+    found = [msgspec.json.decode(stored, type=Key) for stored in await link.call("HVALS", API_KEYS)]
+    return sorted(found, key=lambda key: key.created_at)
+
+
+async def revoke_key(link: Link, key_id: str) -> None:
+    await link.call("HDEL", API_KEYS, key_id)
+
+
+async def has_keys(link: Link) -> bool:
+    return bool(await link.read("HLEN", API_KEYS))

@@ -1,0 +1,42 @@
+"""`/metrics`."""
+
+import asyncio
+import time
+
+from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+
+from app.errors import UnavailableError
+from app.http.wire import Reply, TheService
+from app.monitoring.exposition import MEDIA_TYPE, render
+from app.monitoring.ledger import SEEN_AT, STREAMS, own_ledger
+from app.service.service import Service
+from app.store import keys
+
+router = APIRouter(tags=["Operations"])
+
+
+async def background(service: Service) -> None:
+    """Keeps up what changes with no reply to mark it: streams, and units that mature."""
+    while True:
+        _publish(service)
+        await asyncio.sleep(1)
+
+
+@router.get("/metrics", response_class=PlainTextResponse, response_description="Prometheus's text format.")
+async def read_metrics(service: TheService) -> Reply:
+    """Summed over this service's workers. Scrape each service that shares a Redis."""
+    try:
+        await service.link.read("GET", keys.FORMAT)
+        store_is_up = True
+    except UnavailableError:
+        store_is_up = False
+    _publish(service)
+    return Reply(render(own_ledger().all_rows(), time.time(), store_is_up), media_type=MEDIA_TYPE)
+
+
+def _publish(service: Service) -> None:
+    ledger = own_ledger()
+    ledger.copy_totals(service.ingestion.totals)
+    ledger.cells[STREAMS] = service.watcher.followers
+    ledger.cells[SEEN_AT] = time.time()
