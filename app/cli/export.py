@@ -22,20 +22,19 @@ def run(arguments: argparse.Namespace) -> int:
     remote = Remote(arguments)
     # The decision is read first, so that the log holds at least the rows that it rests on.
     experiment = remote.call("GET")
+    if not experiment["design"]["keep_observations"]:
+        record = record_path(log or Path(experiment["id"]))
+        _refuse_to_replace(record, arguments.force)
+        _save_record(experiment, record)
+        print(f"This experiment keeps no observations. Saved only the design and decision, as {record}.")
+        print(f"Check them against your own data with: stopwise verify FILE --experiment {record}")
+        return 0
     log = log or Path(f"{experiment['id']}.export.{kind}")
     record = record_path(log)
     for path in (log, record):
-        if path.exists() and not (arguments.force and path.is_file()):
-            raise CommandError(
-                f"{path} is already there. Give another --output, or --force to replace a file."
-            )
-    partial = log.with_name(f"{log.name}.partial")
-    try:
-        remote.download(f"/observations?format={kind}", partial)
-        partial.replace(log)
-    finally:
-        partial.unlink(missing_ok=True)
-    record.write_text(json.dumps(experiment, indent=2) + "\n", encoding="utf-8")
+        _refuse_to_replace(path, arguments.force)
+    _save_log(remote, kind, log)
+    _save_record(experiment, record)
     print(f"Saved the log as {log}, and the design and decision as {record}.")
     return 0
 
@@ -43,3 +42,23 @@ def run(arguments: argparse.Namespace) -> int:
 def record_path(log: Path) -> Path:
     """Where the design and decision of an exported log are kept. The log may have been gzipped since."""
     return log.with_name(f"{log.name.removesuffix('.gz')}.experiment.json")
+
+
+def _refuse_to_replace(path: Path, force: bool) -> None:
+    if path.exists() and not (force and path.is_file()):
+        raise CommandError(f"{path} is already there. Give another --output, or --force to replace a file.")
+    if not path.parent.is_dir():
+        raise CommandError(f"There is no folder {path.parent}. Make it, or give another --output.")
+
+
+def _save_log(remote: Remote, kind: str, log: Path) -> None:
+    partial = log.with_name(f"{log.name}.partial")
+    try:
+        remote.download(f"/observations?format={kind}", partial)
+        partial.replace(log)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _save_record(experiment: object, record: Path) -> None:
+    record.write_text(json.dumps(experiment, indent=2) + "\n", encoding="utf-8")

@@ -8,13 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from engine.core.errors import DataError
-from engine.observations import Records, Table
+from engine.core.identity import digests
+from engine.core.method import Method
+from engine.observations import Records, Table, reader_for
+from engine.observations.cells import unwrap
 from engine.observations.convert import is_missing
+from engine.observations.fields import ID_FIELD, Field
 from engine.observations.names import Header, fold
-from engine.observations.notation import PLAIN
+from engine.observations.notation import PLAIN, CellError, Notation
 
 _ROWS_A_REQUEST = 10_000
 _LONGEST_SOURCE = 200
+# By what a comma means in the whole file, which the few rows of one request may not show.
+_CSV_TYPES = {"decimal": "text/csv; decimal=comma", "thousands": "text/csv; decimal=point", None: "text/csv"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,23 +34,29 @@ class Parcel:
 
 
 class Packer:
-    """Packs the pieces of one file, in order. A row with no id of its own gets `source:position`."""
+    """Packs the pieces of one file, in order. A row with no id of its own gets `source:position`.
 
-    def __init__(self, source: str, id_field: str) -> None:
+    `method` is None where the key may not read the design.
+    """
+
+    def __init__(self, source: str, method: Method[Any, Any] | None) -> None:
         self._source = source[-_LONGEST_SOURCE:].encode(errors="replace").decode()
-        self._id_field = id_field
+        self._method = method
+        self._id_field = method.design.columns.get(ID_FIELD, ID_FIELD) if method else ID_FIELD
         self._count = 0
         self._keys: dict[str, str] = {}
+        self._fields: set[Field] = set()
+        self._look_ids: dict[int, str] = {}
 
-    def pack(self, piece: object, columns_length: int | None = None) -> Iterator[Parcel]:
-        """`columns_length` is the number of rows in a lone JSON object, where the design has told."""
+    def pack(self, piece: object) -> Iterator[Parcel]:
+        count = self._read(piece)
         if isinstance(piece, Table):
             if piece.rows:
                 yield self._table(piece)
-        elif isinstance(piece, dict) and (count := _row_count(piece, columns_length)) != 1:
-            key = self._id_key(piece)
-            columns = piece | {key: self._ids(piece.get(key) or [None] * count)}
-            yield Parcel(json.dumps(columns).encode(), "application/json", range(1, count + 1))
+        elif isinstance(piece, dict) and count != 1:
+            key, rows = self._id_key(piece), range(1, count + 1)
+            columns = piece | {key: self._ids(piece.get(key) or [None] * count, rows)}
+            yield Parcel(json.dumps(columns).encode(), "application/json", rows)
         else:
             objects: list[Any] = piece if isinstance(piece, list) else [piece]
             records = piece if isinstance(piece, Records) else Records(objects, range(1, len(objects) + 1))
@@ -52,11 +64,23 @@ class Packer:
                 part = slice(start, start + _ROWS_A_REQUEST)
                 yield self._objects(records.objects[part], records.rows[part])
 
-    def _ids(self, own: Sequence[Any]) -> list[Any]:
+    def _read(self, piece: object) -> int:
+        """Refuses what `stopwise analyze` would. Returns the number of rows, if the piece is one object."""
+        method = self._method
+        if method is None:
+            return _guess_row_count(piece) if isinstance(piece, dict) else 1
+        batch = reader_for(method).read(method, piece, self._fields)
+        if method.cumulative and len(batch):
+            # A nightly query writes each new look over the last, so a look is named by its totals.
+            names = (f"totals:{digest.hex()}" for digest in digests(method.columns, batch))
+            self._look_ids = dict(zip(batch.rows, names, strict=True))
+        return len(batch) + batch.skipped
+
+    def _ids(self, own: Sequence[Any], rows: Sequence[int]) -> list[Any]:
         first, self._count = self._count + 1, self._count + len(own)
         return [
-            f"{self._source}:{position}" if is_missing(cell) or cell != cell else cell
-            for position, cell in enumerate(own, first)
+            cell if _is_id(cell) else self._look_ids.get(row) or f"{self._source}:{position}"
+            for position, (cell, row) in enumerate(zip(own, rows, strict=True), first)
         ]
 
     def _id_key(self, row: Mapping[str, Any]) -> str:
@@ -64,36 +88,30 @@ class Packer:
         if self._id_field in row:
             return self._id_field
         wanted = fold(self._id_field)
-        return next((key for key in row if fold(key) == wanted), "observation_id")
+        return next((key for key in row if fold(key) == wanted), ID_FIELD)
 
     def _table(self, table: Table) -> Parcel:
         names, columns = list(table.names), list(table.columns)
         position = Header(names).find(self._id_key(dict.fromkeys(names)))
         if position is None:
-            names.append("observation_id")
-            columns.append(self._ids([None] * len(table.rows)))
+            names.append(ID_FIELD)
+            columns.append(self._ids([None] * len(table.rows), table.rows))
         else:
-            columns[position] = self._ids(columns[position])
-        # A few rows may not show the decimal mark that the whole file does.
-        decimal = {"decimal": "; decimal=comma", "thousands": "; decimal=point", None: ""}[
-            table.notation.comma
-        ]
-        if table.notation.comma == "decimal":
-            columns = [
-                [str(c).replace(".", ",") if type(c) is float else c for c in cells] for cells in columns
-            ]
+            columns[position] = self._ids(columns[position], table.rows)
+        if table.notation != PLAIN:
+            columns = [[_written(cell, table.notation) for cell in cells] for cells in columns]
         text = io.StringIO()
         writer = csv.writer(text, delimiter="," if table.notation == PLAIN else ";")
         writer.writerow(names)
         writer.writerows(zip(*columns, strict=True))
-        return Parcel(text.getvalue().encode(), f"text/csv{decimal}", table.rows, first_row=2)
+        return Parcel(text.getvalue().encode(), _CSV_TYPES[table.notation.comma], table.rows, first_row=2)
 
     def _objects(self, objects: Sequence[Any], rows: Sequence[int]) -> Parcel:
         for number, row in zip(rows, objects, strict=True):
             if not isinstance(row, dict):
                 raise DataError(f'Row {number} is not an object, such as {{"value": 0.2}}.')
         keys = list(map(self._id_key, objects))
-        ids = self._ids([row.get(key) for row, key in zip(objects, keys, strict=True)])
+        ids = self._ids([row.get(key) for row, key in zip(objects, keys, strict=True)], rows)
         labelled = [row | {key: name} for row, key, name in zip(objects, keys, ids, strict=True)]
         # A key that earlier rows had is missing in these, not unknown, as it would be in one whole request.
         present = {fold(key): key for key in set().union(*labelled)}
@@ -102,8 +120,22 @@ class Packer:
         return Parcel(json.dumps(labelled).encode(), "application/json", rows)
 
 
-def _row_count(document: dict[str, Any], known: int | None) -> int:
-    if known is not None:
-        return known
+def _guess_row_count(document: dict[str, Any]) -> int:
     lengths = {len(cell) if isinstance(cell, list) else 1 for cell in document.values()}
     return lengths.pop() if len(lengths) == 1 else 1
+
+
+def _is_id(cell: Any) -> bool:
+    try:
+        return cell is not None and not is_missing(unwrap(cell))
+    except CellError:
+        return True  # The service says what is wrong with it.
+
+
+def _written(cell: Any, notation: Notation) -> Any:
+    """A workbook's number among its numbers typed as text, in a form that is read in only one way."""
+    if type(cell) is not float:
+        return cell
+    text = repr(cell)
+    text += "0" * (text[-4:-3] == "." and "e" not in text)
+    return text.replace(".", ",") if notation.comma == "decimal" else text

@@ -4,7 +4,7 @@ import argparse
 import json
 import math
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -17,12 +17,11 @@ from app.cli.follow import IdleError, RewrittenError, growing_blocks
 from app.cli.parcels import Packer, Parcel
 from app.cli.remote import RefusedError, Remote, add_remote_arguments, seconds
 from app.cli.verdict import headline, readable, say
-from app.intake.files import file_blocks
+from app.intake.files import file_blocks, read_file
 from app.intake.formats import read_pieces
 from engine.core.errors import DataError
 from engine.core.method import Method
 from engine.observations import reader_for
-from engine.observations.fields import ID_FIELD, Field
 from engine.registry import build_method
 
 _COUNTS = ("accepted", "duplicates", "skipped")
@@ -31,9 +30,7 @@ _ROW = re.compile(r"^Row (\d+)")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV, JSON, JSON Lines or .xlsx; - is standard input")
-    parser.add_argument(
-        "--id", "--to", required=True, help="the experiment, which is registered first if a design is given"
-    )
+    parser.add_argument("--id", required=True, help="the experiment, registered first if a design is given")
     parser.add_argument(
         "--source", metavar="NAME", help="rows with no id get NAME:1, NAME:2, ... (default: the file's name)"
     )
@@ -60,6 +57,8 @@ def run(arguments: argparse.Namespace) -> int:
     path = arguments.file
     if path == "-" and (arguments.follow or not arguments.source):
         raise CommandError("Standard input cannot be followed, and needs --source NAME to name its rows.")
+    if not arguments.follow and (arguments.idle != math.inf or arguments.until_stopped):
+        raise CommandError("--idle and --until-stopped need --follow.")
     if not arguments.follow and path != "-":
         Path(path).stat()  # Register nothing for a file that is not there.
     sender = Sender(arguments)
@@ -68,6 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
             with suppress(IdleError, KeyboardInterrupt):
                 _follow(sender, Path(path), arguments.idle)
         else:
+            sender.check(path)
             with progress_bar([path]) as progress:
                 sender.send(file_blocks(path, progress))
     sender.report()
@@ -83,15 +83,18 @@ class Sender:
         self._reply: dict[str, Any] = {}
         self._method = self._connect(design_from(arguments))
 
+    def check(self, path: str) -> None:
+        """Read a file through first, so that a bad row near its end does not leave it half sent."""
+        if self._method and path != "-" and Path(path).is_file():
+            with progress_bar([path]) as progress:
+                deque(read_file(path, self._method, options_from(self._arguments), progress), maxlen=0)
+
     def send(self, blocks: Iterable[bytes]) -> None:
         """Send a file from its start."""
         method, options = self._method, options_from(self._arguments)
-        packer = Packer(self._source, method.design.columns.get(ID_FIELD, ID_FIELD) if method else ID_FIELD)
-        seen: set[Field] = set()
+        packer = Packer(self._source, method)
         for piece in read_pieces(blocks, options.expecting(method) if method else options):
-            # Reading it here first refuses exactly what `stopwise analyze` would.
-            batch = reader_for(method).read(method, piece, seen) if method else None
-            for parcel in packer.pack(piece, None if batch is None else len(batch) + batch.skipped):
+            for parcel in packer.pack(piece):
                 self._post(parcel)
                 if self._arguments.until_stopped and self._reply.get("stopped"):
                     return

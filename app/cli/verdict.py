@@ -75,6 +75,8 @@ def readable(decision: Decision) -> str:
     if len(comparisons := decision.get("comparisons") or []) > 1:
         rows = [[_shown(comparison[name]) for name in _COMPARISON_COLUMNS] for comparison in comparisons]
         parts.append(_table([list(_COMPARISON_COLUMNS), *rows]))
+    if ignored := decision.get("ignored_fields"):
+        parts.append(textwrap.shorten(f"Fields not used: {', '.join(ignored)}", _WIDTH, placeholder=" ..."))
     parts += (textwrap.fill(f"Warning ({w['code']}): {w['message']}", _WIDTH) for w in decision["warnings"])
     return "\n\n".join(parts)
 

@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ import numpy as np
 from app.cli.design_options import read_design
 from app.cli.errors import EXIT_ERROR, CommandError
 from app.cli.export import record_path
-from app.cli.file_options import naming, progress_bar
+from app.cli.file_options import add_file_arguments, naming, options_from, progress_bar
+from app.cli.seen_ids import SeenIds
 from app.cli.verdict import Decision, readable, say
 from app.export import read_log
+from app.intake import Options, read_file
 from app.intake.files import file_blocks
 from engine.core.columns import Batch
-from engine.core.ingest import advance
+from engine.core.ingest import admit, advance
 from engine.core.method import Method
 from engine.registry import build_method
 
@@ -30,31 +33,49 @@ _ESSENTIAL = {"decision": str, "stopped": bool, "n": int, "received": int}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit codes: 0 if the decision is confirmed, 1 if not."
-    parser.add_argument("file", metavar="FILE", help="a log that `stopwise export` saved")
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a log that `stopwise export` saved; if the experiment keeps none, the files that were sent",
+    )
     parser.add_argument(
         "--experiment",
         type=Path,
         metavar="JSON",
         help="its design and decision (default: FILE.experiment.json)",
     )
+    add_file_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    path = arguments.file
-    design, stored = _read_record(arguments.experiment or record_path(Path(path)))
+    paths = arguments.files
+    design, stored = _read_record(arguments.experiment or record_path(Path(paths[0])))
     replay = Replay(build_method(design), stored)
-    with naming(path), progress_bar([path]) as progress:
-        # The JSON Lines log of an experiment with no observations is an empty file.
-        for batch in read_log(file_blocks(path, progress), replay.method) if os.path.getsize(path) else ():
-            replay.add(batch)
+    _read_into(replay, paths, options_from(arguments))
     if faults := replay.differences():
-        say("\n  ".join([f"NOT confirmed: replaying {path} gives another result.", *faults]))
+        say("\n  ".join([f"NOT confirmed: replaying {', '.join(paths)} gives another result.", *faults]))
         return EXIT_ERROR
-    say(f"Confirmed: replaying {stored['received']:,} observations gives the stored decision.")
+    say(f"Confirmed: replaying {replay.used:,} observations gives the stored decision.")
+    if after_stop := stored["received"] - replay.used:
+        say(f"Another {after_stop:,} came after the stop. The decision does not rest on them.")
     if later := replay.rows - stored["received"]:
-        say(f"The log goes on for {later:,} more, which came after that decision was read and were not used.")
+        say(f"The data goes on for {later:,} more, which came after the decision was read and were not used.")
     say(f"\n{readable(replay.decision())}")
     return 0
+
+
+def _read_into(replay: "Replay", paths: list[str], options: Options) -> None:
+    method = replay.method
+    with closing(SeenIds(method.columns)) as seen, progress_bar(paths) as progress:
+        for path in paths:
+            with naming(path):
+                if not method.design.keep_observations:
+                    for batch in read_file(path, method, options, progress):
+                        replay.add(replay.without_restated_totals(seen.without_repeats(batch)))
+                elif path == "-" or os.path.getsize(path):  # With no observations, JSON Lines is no bytes.
+                    for batch in read_log(file_blocks(path, progress), method):
+                        replay.add(batch)
 
 
 class Replay:
@@ -63,8 +84,12 @@ class Replay:
     def __init__(self, method: Method[Any, Any], stored: Decision) -> None:
         self.method = method
         self.rows = 0
+        self.used = 0
         self._stored = stored
         self._state = method.start()
+
+    def without_restated_totals(self, batch: Batch) -> Batch:
+        return admit(self.method, self._state, batch, {}).batch
 
     def add(self, batch: Batch) -> None:
         stored, method = self._stored, self.method
@@ -75,9 +100,10 @@ class Replay:
         self.rows += len(batch)
         if stored["stopped"] and method.cumulative:
             for position in wanted:
-                self._add_look(batch.select(positions == position))
+                if not self._has_ended():
+                    self._use(batch.select(positions == position))
         elif len(wanted):
-            self._state, _ = advance(method, self._state, batch.select(positions <= wanted[-1]))
+            self._use(batch.select(positions <= wanted[-1]))
 
     def decision(self) -> dict[str, Any]:
         state = self.method.finish(self._state) if self._stored["stopped"] else self._state
@@ -86,13 +112,16 @@ class Replay:
     def differences(self) -> list[str]:
         return list(_differences("", self._stored, self.decision()))
 
-    def _add_look(self, look: Batch) -> None:
+    def _use(self, batch: Batch) -> None:
+        self._state, _ = advance(self.method, self._state, batch)
+        self.used += len(batch)
+
+    def _has_ended(self) -> bool:
         """Totals can change while n does not, so n alone cannot tell after which look it ended."""
-        if self._state.n >= self._stored["n"]:
-            reached = self.decision() | {"received": self._stored["received"]}
-            if self._state.n > self._stored["n"] or not any(_differences("", self._stored, reached)):
-                return
-        self._state, _ = advance(self.method, self._state, look)
+        if self._state.n != self._stored["n"]:
+            return bool(self._state.n > self._stored["n"])
+        reached = self.decision() | {"received": self._stored["received"]}
+        return not any(_differences("", self._stored, reached))
 
 
 def _read_record(path: Path) -> tuple[dict[str, Any], Decision]:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from app.intake.header import ROWS_SEARCHED, HeaderFinder, names_in
+from app.intake.header import NUMBER, ROWS_SEARCHED, HeaderFinder, names_in
 from app.intake.limits import MAX_COLUMNS, MAX_ROW_BYTES
 from app.intake.options import Options
 from engine.core.errors import DataError, LimitError
@@ -166,7 +166,9 @@ def _open(pieces: Iterator[str], options: Options) -> tuple[_Splitter, str]:
         readings = [_reading(sample, candidate, finder) for candidate in candidates]
         (matches, _), delimiter, position, lines, names = max(readings, key=lambda reading: reading[0])
         enough = sample.count("\n") > ROWS_SEARCHED or len(sample) > MAX_ROW_BYTES
-        if matches or enough or (len(names) > 1 and not options.names):
+        # With no names to go by, a lone word may be a title until a number comes below it.
+        plausible = len(names) > 1 or any(map(NUMBER.fullmatch, sample.split("\n", lines + 1)[lines:][:1]))
+        if matches or enough or (plausible and not options.names):
             break
     if not names:
         raise DataError("The data has no header. Start it with a row that names the columns.")

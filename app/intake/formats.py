@@ -18,6 +18,7 @@ from engine.observations.fields import Field
 
 # A title such as "[Session 2]" above a CSV header does not start JSON.
 _JSON_START = re.compile(r"\s*(\{|\[\s*([\[\]{\"]|$|[-0-9.e]+\s*[,\]]|null|true|false))")
+_REMARK_ABOVE_JSON = re.compile(r'\s*+((?://|/\*|#|```).*+)\s++[\[{]\s*+[{"]')
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel file (.xls), or one with a password",
@@ -43,6 +44,8 @@ def read_pieces(blocks: Iterable[bytes], options: Options) -> Iterator[object]:
     lines, blank_lines = decode_lines(blocks, options), 0
     for piece in lines:
         if piece.strip():
+            if remark := _REMARK_ABOVE_JSON.match(piece):
+                raise DataError(f"JSON has no comments or fences. Remove the line {remark[1]!r:.80}.")
             text = chain(["\n" * blank_lines + piece], lines)
             return read_json(text) if _JSON_START.match(piece) else read_delimited(text, options)
         blank_lines += piece.count("\n")
@@ -52,18 +55,21 @@ def read_pieces(blocks: Iterable[bytes], options: Options) -> Iterator[object]:
 def read_batches(blocks: Iterable[bytes], method: Method[Any, Any], options: Options) -> Iterator[Batch]:
     reader = reader_for(method)
     seen: set[Field] = set()
-    for piece in read_pieces(blocks, options.expecting(method)):
+    options = options.expecting(method)
+    for piece in read_pieces(blocks, options):
         batch = reader.read(method, piece, seen)
         if isinstance(piece, Table) and len(batch) and batch.rows[-1] == piece.rows[-1]:
-            _refuse_total(piece)
+            _refuse_total(piece, options.words)
         yield batch
 
 
-def _refuse_total(table: Table) -> None:
+def _refuse_total(table: Table, words: Iterable[str]) -> None:
     """A spreadsheet's closing "Total" row would pass for one more observation."""
     column = next((cells for cells in table.columns if str(cells[-1]).strip()), [""])
     label = column[-1]
-    if len(column) > 2 and str(label).strip(" :").casefold() in _TOTALS and column.count(label) == 1:
+    text = str(label).strip(" :").casefold()
+    alone = text in _TOTALS and len(column) > 2 and column.count(label) == 1
+    if alone and text not in map(str.casefold, words):
         raise DataError(
             f"Row {table.rows[-1]} starts with {label!r}, so it looks like a total and not an observation. "
             "Remove the row, or rename that cell."

@@ -8,7 +8,7 @@ from engine.observations.names import fold, splits
 
 ROWS_SEARCHED = 100
 
-_NUMBER = re.compile(r"[-+ ]?[0-9][0-9., ]*")
+NUMBER = re.compile(r"[-+ ]?[0-9][0-9., ]*")
 
 
 class HeaderFinder:
@@ -29,7 +29,7 @@ class HeaderFinder:
         # With no name to go by, take the first row without numbers that is about as full as most.
         counts = Counter(filter(None, filled))
         usual = max(counts, key=lambda count: (counts[count], count), default=0)
-        worded = [p for p, row in enumerate(rows) if filled[p] and not any(map(_NUMBER.fullmatch, row))]
+        worded = [p for p, row in enumerate(rows) if filled[p] and not any(map(NUMBER.fullmatch, row))]
         position = max(worded, key=lambda p: min(filled[p], usual - (usual > 2)), default=0)
         return (0, min(usual, filled[position]) if rows else 0), position
 

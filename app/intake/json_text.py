@@ -38,7 +38,7 @@ def loads(data: bytes, first_line: int = 1) -> Any:
             value = _loads_leniently(data, first_line)
     except (msgspec.MsgspecError, ValueError, RecursionError):
         value = _loads_leniently(data, first_line)
-    if len(marks) > 2 * MAX_NESTING:
+    if len(marks) > 2 * MAX_NESTING and marks.count(b"[") + marks.count(b"{") > MAX_NESTING:
         _refuse_deep_nesting(data, marks)
     return value
 

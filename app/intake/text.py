@@ -5,6 +5,7 @@ import io
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import Any
 
 from app.intake.limits import MAX_BODY_BYTES, too_large
 from app.intake.options import Options
@@ -26,6 +27,15 @@ _CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"),
 )
 _WORDS_TRIED = 50
+_STRAY_BYTES = "stopwise.latin-1"
+
+
+def _as_latin_1(error: Any) -> tuple[str, int]:
+    """A byte that the code page lacks still gets a letter of its own, so two names never become one."""
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_latin_1)
 
 
 def blocks_of(data: bytes) -> Iterator[bytes]:
@@ -97,10 +107,10 @@ def decode(blocks: Iterable[bytes], options: Options) -> Iterator[str]:
         except UnicodeError:
             if stated:
                 raise DataError(f"The text is not valid {stated}. Save it again as UTF-8.") from None
-            decoder = codecs.getincrementaldecoder(_code_page(unread, options))("backslashreplace")
+            decoder = codecs.getincrementaldecoder(_code_page(unread, options))(_STRAY_BYTES)
             text = decoder.decode(unread, final=block is None)
         if "\0" in text:
-            raise DataError("The data is not text. Save it as CSV, JSON, JSON Lines or .xlsx.")
+            raise DataError("The data holds a NUL byte, so it is not text. Save it as CSV, JSON or .xlsx.")
         # Files that were joined end to end have a byte-order mark at each seam.
         yield text.removeprefix("\ufeff").replace("\n\ufeff", "\n")
 
@@ -111,7 +121,9 @@ def _marked_encoding(head: bytes) -> str | None:
             return encoding
     # With no mark, the ASCII characters of UTF-16 still have a zero in every other byte.
     even, odd = head[:400:2].count(0), head[1:400:2].count(0)
-    return None if even == odd else "utf-16-le" if odd > even else "utf-16-be"
+    if 20 * abs(even - odd) <= len(head[:400]):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def _known_encoding(name: str | None) -> str | None:

@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import Any
 
 from app.intake.delimited import STATED_NOTATION
@@ -16,7 +16,7 @@ from app.intake.options import Options
 from engine.core.errors import DataError, StopwiseError
 from engine.observations import Table
 from engine.observations.layout import refuse_too_wide
-from engine.observations.notation import PLAIN
+from engine.observations.notation import UNKNOWN, infer_notation
 
 ZIP_MAGIC = b"PK\x03\x04"
 
@@ -100,7 +100,7 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 def _tables(sheet: Any, header: int, names: tuple[str, ...], options: Options) -> Iterator[Table]:
     refuse_too_wide(len(names))
-    notation = STATED_NOTATION.get(options.decimal or "", PLAIN)
+    stated = STATED_NOTATION.get(options.decimal or "")
     below = islice(enumerate(_rows(sheet), 1), header + 1, None)
     filled = ((number, row[: len(names)]) for number, row in below if any(map(_text, row[: len(names)])))
     size = 1 + _CELLS_A_TABLE // len(names)
@@ -108,7 +108,8 @@ def _tables(sheet: Any, header: int, names: tuple[str, ...], options: Options) -
         part = dict(islice(filled, size))
         # The header comes first so that a column which no row reaches is there too.
         columns = [list(map(_cell, column[1:])) for column in zip_longest(names, *part.values())]
-        yield Table(names, columns, list(part), notation)
+        # A workbook has no locale for the numbers that were typed into it as text.
+        yield Table(names, columns, list(part), stated or infer_notation(chain(*columns), UNKNOWN))
         if len(part) < size:
             return
 

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -53,7 +54,12 @@ def word(text: str) -> str:
     text = text.strip()
     if text.startswith("[") and (listed := _PRINTED_LIST.fullmatch(text)):
         text = (listed[1] or listed[2] or listed[3] or "").strip()
-    return text.casefold()
+    return caseless(text)
+
+
+def caseless(text: str) -> str:
+    """Also one form for each accented letter, which macOS may write as a letter and an accent."""
+    return text.lower() if text.isascii() else unicodedata.normalize("NFC", text).casefold()
 
 
 def key_of(value: Scalar, notation: Notation) -> Key:

@@ -157,8 +157,8 @@ class Parts:
 
     def _row(self, cell: Any, notation: Notation) -> list[float]:
         cell = embedded_json(cell.tolist() if isinstance(cell, np.ndarray) else cell)
-        if isinstance(cell, list | tuple) and len(cell) == 1 and isinstance(cell[0], list | tuple | Mapping):
-            cell = cell[0]
+        if isinstance(cell, list | tuple) and len(cell) == 1:  # A column of one row.
+            cell = embedded_json(cell[0])
         if isinstance(cell, Mapping) and cell:
             cell = self._in_order(cell)
         if not isinstance(cell, list | tuple) or len(cell) < 2:

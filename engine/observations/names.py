@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from engine.core.errors import DataError
-from engine.observations.cells import embedded_json
+from engine.observations.cells import caseless, embedded_json
 
 ABSENT: Any = object()
 """In place of a cell whose row does not have the field at all."""
@@ -16,8 +16,7 @@ _DEEPEST_LIST = 8
 
 def fold(name: str) -> str:
     """`Book Value`, `book_value` and `bookValue` are one name. A leading minus sign is not spacing."""
-    name = name.strip().casefold()
-    return _SPACING.sub("", name)
+    return _SPACING.sub("", caseless(name.strip()))
 
 
 class Header:

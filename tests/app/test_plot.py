@@ -26,7 +26,7 @@ def test_the_path_ends_at_the_decision(example):
     figure, decision = draw(run), run.report()
     figure.savefig(io.BytesIO(), format="svg")
     fields = ("v", "s") if decision["method"] == "martingale_z" else ("n", "estimate")
-    assert line(figure.axes[0], "Stop").get_xydata().tolist() == [[decision[name] for name in fields]]
+    assert line(figure.axes[0], "Stop at").get_xydata().tolist() == [[decision[name] for name in fields]]
 
 
 @pytest.mark.parametrize("rows", [0, 1])

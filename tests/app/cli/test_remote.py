@@ -41,7 +41,7 @@ def status(url, *flags):
 
 
 def test_a_busy_service_is_asked_again_with_the_key_and_no_proxy(scripted, monkeypatch):
-    monkeypatch.setenv("STOPWISE_API_KEY", "secret")
+    monkeypatch.setenv("STOPWISE_KEY", "secret")
     monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
     for name in ("no_proxy", "NO_PROXY"):
         monkeypatch.delenv(name, raising=False)
@@ -68,7 +68,7 @@ def test_no_service():
 
 def test_a_download_that_is_cut_short_starts_again(scripted, tmp_path):
     scripted.replies = [
-        (200, {}, '{"id": "a"}'),
+        (200, {}, '{"id": "a", "design": {"keep_observations": true}}'),
         (200, {"Content-Length": 99}, "value\n1"),
         (200, {}, "value\n12\n"),
     ]

@@ -113,7 +113,7 @@ def test_an_experiment_that_is_not_registered(tmp_path, send):
     ],
 )
 def test_rows_sent_one_by_one_with_no_design_mean_what_they_do_in_the_file(lines, responses):
-    packer = Packer("rig", "observation_id")
+    packer = Packer("rig", None)
     parcels = [parcel for piece in read_pieces(lines, Options()) for parcel in packer.pack(piece)]
     batches = [read_body(parcel.body, parcel.content_type, toy(RESPONSE)) for parcel in parcels]
     assert [plain(batch)["response"][0] for batch in batches] == responses
