@@ -4,21 +4,21 @@ It bets on r = (R - E[R]) / sd(R), which should have mean 0 and variance 1 given
 a mean: overall, towards the likelier end, and following the previous r. With g the bet's direction,
 M = sum g r and Q = sum g^2 (r^2 + 2) / 3, exp(l M - l^2 Q / 2) is a supermartingale (Delyon 2009), mixed here
 over a normal l. The fourth bet looks for a variance above the declared one, which would inflate Z.
-The constants are part of the stored format.
+Each bet has a quarter of the level. The constants are part of the stored format.
 """
 
 import math
 from dataclasses import dataclass, field
 
-from engine.martingale_z.rows import PerTrial, clip, exp, highest, last, log, previous, sqrt, totals, where
+import numpy as np
+
+from engine.martingale_z.rows import PerTrial, clip, highest, last, previous, sqrt, totals, where
 from engine.martingale_z.stimuli.base import Draws
 
 LEVEL = 0.001
 _PRIOR_TRIALS = 100.0
 _VARIANCE_STAKE = 0.1
-_BETS = 4
-# Past this, one bet settles the test alone.
-_ENOUGH = math.log(2 * _BETS / LEVEL)
+_LOG_THRESHOLD = math.log(4 / LEVEL)
 # Far past anything that the variance bet would let by, and safe to square.
 _LARGEST_R = 1e100
 
@@ -28,7 +28,8 @@ class Audit:
     suspect: bool = False
     previous: float = 0.0
     sums: list[float] = field(default_factory=lambda: [0.0] * 3)
-    spreads: list[float] = field(default_factory=lambda: [0.0] * 3)
+    precisions: list[float] = field(default_factory=lambda: [_PRIOR_TRIALS] * 3)
+    """Each bet's Q, plus the precision of the normal mixture."""
     log_variance_wealth: float = 0.0
 
 
@@ -37,24 +38,27 @@ def audited(audit: Audit, draws: Draws, centre: float) -> Audit:
         return audit
     random = draws.variance > 0
     r = clip(draws.deviation / sqrt(where(random, draws.variance, math.inf)), -_LARGEST_R, _LARGEST_R)
-    square = r * r
-    spread = (square + 2) / 3 * random
-    variance_wealth = totals(audit.log_variance_wealth, log(1 + _VARIANCE_STAKE * (square - random)))
-    wealth = _capped(variance_wealth)
+    excess = r * r - random
+    variance_wealth = totals(audit.log_variance_wealth, np.log(1 + _VARIANCE_STAKE * excess))
+    if highest(variance_wealth) >= _LOG_THRESHOLD:
+        return Audit(suspect=True)
+    spread = excess / 3 + random
     likelier_end = 1.0 * (draws.mean > centre) - (draws.mean < centre)
     directions = (1.0, likelier_end, clip(previous(audit.previous, r), -1.0, 1.0))
-    sums, spreads = [], []
-    for direction, carried_sum, carried_spread in zip(directions, audit.sums, audit.spreads, strict=True):
-        total = totals(carried_sum, direction * r)
-        total_spread = totals(carried_spread, direction * direction * spread)
-        precision = total_spread + _PRIOR_TRIALS
-        wealth += _capped((total * total / precision - log(precision / _PRIOR_TRIALS)) / 2)
+    sums, precisions = [], []
+    for direction, carried_sum, carried in zip(directions, audit.sums, audit.precisions, strict=True):
+        total, precision = totals(carried_sum, direction * r), totals(carried, direction * direction * spread)
+        if _mean_shown(total, precision):
+            return Audit(suspect=True)
         sums.append(last(total))
-        spreads.append(last(total_spread))
-    if highest(wealth) >= _BETS / LEVEL:
-        return Audit(suspect=True)
-    return Audit(previous=last(r), sums=sums, spreads=spreads, log_variance_wealth=last(variance_wealth))
+        precisions.append(last(precision))
+    return Audit(
+        previous=last(r), sums=sums, precisions=precisions, log_variance_wealth=last(variance_wealth)
+    )
 
 
-def _capped(log_wealth: PerTrial) -> PerTrial:
-    return exp(clip(log_wealth, -100.0, _ENOUGH))
+def _mean_shown(total: PerTrial, precision: PerTrial) -> bool:
+    z_squared = total * total / precision
+    if highest(z_squared) < 2 * _LOG_THRESHOLD:  # Nearly always, which saves the logarithm.
+        return False
+    return highest(z_squared - np.log(precision / _PRIOR_TRIALS)) >= 2 * _LOG_THRESHOLD

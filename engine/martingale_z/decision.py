@@ -33,7 +33,7 @@ def describe(state: MartingaleZState, monitor: HorizonMonitor | None) -> Report:
     z = state.s / math.sqrt(state.v) if state.v else None
     report = wealth_report(state.log_wealth, state.highest_log_wealth)
     report["s"], report["v"], report["z"] = state.s, state.v, z
-    report["contributions"] = (state.v / state.step_norm) ** 2 if state.v else None
+    report["contributions"] = (state.v / state.step_unit) ** 2 / state.step_squares if state.v else None
     if monitor is None:
         report["p_value"], report["look"], report["boundary"] = report["anytime_p_value"], None, None
     else:

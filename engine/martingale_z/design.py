@@ -26,7 +26,7 @@ class MartingaleZDesign(Design):
     rule: AnyRule = Anytime()
     """When to stop."""
     adjust: Literal["none", "history"] = "none"
-    """`history` subtracts a prediction made from earlier trials: more power, and a V that grows more slowly."""
+    """`history` subtracts a prediction made from earlier trials: more power, and a slower growth of V."""
     response_bound: Positive | None = None
     """A response past plus or minus this is moved onto it, so that no outlier can dominate Z."""
 

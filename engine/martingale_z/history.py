@@ -5,21 +5,31 @@ Trials with no response are passed over. The constants are part of the stored fo
 """
 
 from bisect import bisect_right
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from engine.core.columns import Floats
 from engine.core.design import MAX_COUNT
-from engine.core.running import running_sum
+from engine.martingale_z.rows import PerTrial, clip, dot, last, previous, totals
 
-DECAYS = (0.0, 0.6, 0.9)
+DECAYS = (0.6, 0.9)
 RIDGE = 5.0
 """The penalty on standardized coefficients, worth this many trials with no association."""
-_AVERAGES = 2 * len(DECAYS)
-# A row is the constant 1, E[R], the moving averages, and last the response.
-_WIDTH = _AVERAGES + 3
+SAMPLE = 1000
+"""Each refit adds at most this many trials to the regression: the latest. More would gain nothing."""
+
+# The response and the stimulus each give their last value and their decaying sums.
+_MEMORIES = 2 * (1 + len(DECAYS))
+# A row of the regression is the constant 1, E[R], the memories, and last the response.
+_WIDTH = _MEMORIES + 3
+# A decaying sum is a plain running sum of values scaled up by decay^-k, which numpy does without a loop.
+# The scale restarts after each block, before it could overflow.
+_BLOCK = 800
+_SCALES = [decay ** -np.arange(_BLOCK + 1.0) for decay in DECAYS]
 _SMALLEST_SPREAD = 1e-280
+# Only absurd data reach this limit, which keeps the variance finite.
+_LARGEST_PREDICTION = 1e101
 
 
 def _refit_times() -> list[int]:
@@ -38,66 +48,97 @@ class History:
     """Responses are measured from the first one and stimuli from the first mean, so offsets cannot matter."""
 
     trials: int = 0
-    response_origin: float = 0.0
-    stimulus_origin: float = 0.0
-    averages: Floats = field(default_factory=lambda: np.zeros(_AVERAGES))
+    origins: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    memories: list[float] = field(default_factory=lambda: [0.0] * _MEMORIES)
     products: Floats = field(default_factory=lambda: np.zeros((_WIDTH, _WIDTH)))
-    coefficients: Floats = field(default_factory=lambda: np.zeros(_WIDTH - 1))
+    coefficients: list[float] = field(default_factory=lambda: [0.0] * (_WIDTH - 1))
 
 
-def residuals(history: History, response: Floats, mean: Floats, deviation: Floats) -> tuple[Floats, History]:
+def residuals(
+    history: History, response: PerTrial, mean: PerTrial, deviation: PerTrial
+) -> tuple[PerTrial, History]:
     """Each response less its prediction, and the history after these trials."""
     if not history.trials:
-        history = replace(history, response_origin=float(response[0]), stimulus_origin=float(mean[0]))
-    rows, averages = _rows(history, response - history.response_origin, mean - history.stimulus_origin, deviation)
-    trials, products, coefficients = history.trials, history.products, history.coefficients
-    predictions = []
-    while (done := trials - history.trials) < len(rows):
-        refit = _REFITS[bisect_right(_REFITS, trials)]
-        part = rows[done : done + refit - trials]
-        predictions.append(np.add.reduce(part[:, :-1] * coefficients, axis=1))
-        products = running_sum(products, part[:, :, None] * part[:, None, :])[-1].copy()
-        trials += len(part)
-        if trials == refit:
-            coefficients = _fit(products)
-    # Only absurd data reach the limit, which keeps the variance finite.
-    left = rows[:, -1] - np.minimum(np.maximum(np.concatenate(predictions), -1e101), 1e101)
-    return left, History(
+        history = History(origins=[float(np.ravel(response)[0]), float(np.ravel(mean)[0])])
+    response, mean = response - history.origins[0], mean - history.origins[1]
+    stimulus = mean + deviation
+    if isinstance(response, float):
+        return _stretch(history, 1, response, mean, stimulus)
+    parts, done = [], 0
+    while done < len(response):
+        trials = history.trials
+        size = min(len(response) - done, _next_refit(trials) - trials, _BLOCK - trials % _BLOCK)
+        rows = slice(done, done + size)
+        part, history = _stretch(history, size, response[rows], mean[rows], stimulus[rows])
+        parts.append(part)
+        done += size
+    return np.concatenate(parts), history
+
+
+def _next_refit(trials: int) -> int:
+    return _REFITS[bisect_right(_REFITS, trials)]
+
+
+def _stretch(
+    history: History, size: int, response: PerTrial, mean: PerTrial, stimulus: PerTrial
+) -> tuple[PerTrial, History]:
+    """Trials that share one block and one set of coefficients."""
+    remembered, memories = _remember(history, size, response, stimulus)
+    features, coefficients, products = [mean, *remembered], history.coefficients, history.products
+    prediction = coefficients[0] + dot(features, coefficients[1:])
+    trials, refit = history.trials + size, _next_refit(history.trials)
+    if (sampled := min(trials - (refit - SAMPLE), size)) > 0:
+        products = _with_rows(products, [*features, response], sampled)
+    after = History(
         trials=trials,
-        response_origin=history.response_origin,
-        stimulus_origin=history.stimulus_origin,
-        averages=averages,
+        origins=history.origins,
+        memories=memories,
         products=products,
-        coefficients=coefficients,
+        coefficients=_fit(products) if trials == refit else coefficients,
     )
+    return response - clip(prediction, -_LARGEST_PREDICTION, _LARGEST_PREDICTION), after
 
 
-def _rows(history: History, response: Floats, mean: Floats, deviation: Floats) -> tuple[Floats, Floats]:
-    """The regression's rows, and the moving averages after the last of them."""
-    responses, stimuli = response.tolist(), (mean + deviation).tolist()
-    series = [(values, decay) for values in (responses, stimuli) for decay in DECAYS]
-    levels = history.averages.tolist()
-    averages = np.array([_decayed(level, *pair) for level, pair in zip(levels, series, strict=True)])
-    rows = np.empty((len(response), _WIDTH))
-    rows[:, 0], rows[:, 1], rows[:, 2:-1], rows[:, -1] = 1.0, mean, averages[:, :-1].T, response
-    return rows, averages[:, -1].copy()
+def _remember(
+    history: History, size: int, response: PerTrial, stimulus: PerTrial
+) -> tuple[list[PerTrial], list[float]]:
+    """The memories before each trial, and those to store after the last."""
+    start, single = history.trials % _BLOCK, isinstance(response, float)
+    carried = iter(history.memories)
+    before, stored = [], []
+    for values in (response, stimulus):
+        before.append(previous(next(carried), values))
+        stored.append(last(values))
+        for scales in _SCALES:
+            old = scales.item(start) if single else scales[start : start + size]
+            new = scales.item(start + 1) if single else scales[start + 1 : start + size + 1]
+            level = next(carried)
+            sums = totals(level, values * new)
+            before.append(previous(level, sums) / old)
+            stored.append(last(sums) / (scales.item(_BLOCK) if start + size == _BLOCK else 1.0))
+    return before, stored
 
 
-def _decayed(level: float, values: list[float], decay: float) -> list[float]:
-    """The decaying sum before the first value, and after each."""
-    if not decay:
-        return [level, *values]
-    return [level, *[level := decay * level + value for value in values]]
+def _with_rows(products: Floats, columns: list[PerTrial], latest: int) -> Floats:
+    """Add the outer products of the latest rows, strictly in order."""
+    if isinstance(columns[-1], float):
+        row = np.array([1.0, *columns])
+        return np.asarray(products + row[:, None] * row)
+    rows = np.array([np.ones(latest), *(values[-latest:] for values in columns)])
+    terms = rows[:, None] * -rows
+    terms[..., 0] = products - terms[..., 0]
+    # A sum would be taken pairwise, and so depend on the batch. A difference is taken in order.
+    return np.asarray(np.subtract.reduce(terms, axis=-1))
 
 
-def _fit(products: Floats) -> Floats:
+def _fit(products: Floats) -> list[float]:
     trials = products[0, 0]
     means = products[0, 1:] / trials
-    scatter = products[1:, 1:] - trials * np.outer(means, means)
+    scatter = products[1:, 1:] - trials * means * means[:, None]
     spreads = scatter.diagonal()[:-1]
     # A feature that has not varied, beyond rounding, gets no weight.
     varied = spreads > np.maximum(1e-10 * products.diagonal()[1:-1], _SMALLEST_SPREAD)
-    scales = np.where(varied, 1 / np.sqrt(np.where(varied, spreads, 1.0)), 0.0)
+    scales = 1 / np.sqrt(np.where(varied, spreads, np.inf))
     correlations = scatter[:-1, :-1] * scales * scales[:, None] + np.eye(len(scales)) * (RIDGE / trials)
     slopes = np.linalg.solve(correlations, scatter[:-1, -1] * scales) * scales
-    return np.concatenate([[means[-1] - slopes @ means[:-1]], slopes])
+    return [float(means[-1] - slopes @ means[:-1]), *slopes.tolist()]

@@ -14,14 +14,18 @@ from engine.core.decision import Report
 from engine.core.errors import ObservationError
 from engine.core.method import Method, Trace
 from engine.core.schedule import scheduled
+from engine.martingale_z.assumptions import MartingaleZAssumptions, MartingaleZPlan
 from engine.martingale_z.audit import Audit, audited
 from engine.martingale_z.decision import HORIZON_REASON, MartingaleZDecision, describe
 from engine.martingale_z.design import MartingaleZDesign
 from engine.martingale_z.history import History
-from engine.martingale_z.rows import PerTrial, Trials, highest, last, norm, sqrt, totals, unpack, where
+from engine.martingale_z.plan import plan_test
+from engine.martingale_z.rows import PerTrial, Trials, highest, last, sqrt, totals, unpack, where
 from engine.martingale_z.state import MartingaleZState
 from engine.martingale_z.steps import take_steps
+from engine.martingale_z.tangent import tangent_p_value
 from engine.martingale_z.wealth import Wealth
+from engine.observations import read_data
 from engine.rules.anytime import Anytime, MixtureMonitor
 from engine.rules.monitor import VARIANCE_SLACK, Stop
 
@@ -35,7 +39,9 @@ _BASELINE = Column(
 class MartingaleZ(Method[MartingaleZDesign, MartingaleZState]):
     decision_model = MartingaleZDecision
     trace_fields = ("n", "s", "v", "z", "log_e_value")
-    chunk_rows = 2048
+    chunk_rows = 10_000
+    assumptions_model = MartingaleZAssumptions
+    plan_model = MartingaleZPlan
 
     def __init__(self, design: MartingaleZDesign) -> None:
         super().__init__(design)
@@ -85,8 +91,14 @@ class MartingaleZ(Method[MartingaleZDesign, MartingaleZState]):
     def describe(self, state: MartingaleZState) -> Report:
         return describe(state, self.monitor)
 
-    def plan(self, assumptions):
-        raise NotImplementedError
+    def plan(self, assumptions: MartingaleZAssumptions) -> MartingaleZPlan:
+        pilot = None if assumptions.pilot is None else read_data(self, assumptions.pilot)
+        return plan_test(self.design, self.monitor, self.wealth, assumptions, pilot)
+
+    def tangent_test(
+        self, state: MartingaleZState, log: Iterable[Columns], resamples: int, seed: int
+    ) -> float | None:
+        return tangent_p_value(self.design, state, log, resamples, seed)
 
     def _run(
         self, state: MartingaleZState, trials: Trials
@@ -98,33 +110,58 @@ class MartingaleZ(Method[MartingaleZDesign, MartingaleZState]):
         z = s / sqrt(where(v > 0, v, math.nan))
         contributing = totals(state.contributing, steps.variance > 0)
         log_wealths = self.wealth.grow(state.log_wealths, steps.draws, steps.response, v, contributing)
-        log_wealth = self.wealth.mix(log_wealths)
         single = log_wealths.ndim == 1
+        last_log_wealths = log_wealths if single else log_wealths[:, -1].copy()
+        log_wealth = self.wealth.mix(log_wealths)
+        step_unit, step_squares = _squared(state, steps.variance)
         after = MartingaleZState(
             n=state.n + (1 if single else len(s)),
             s=last(s),
             v=last(v),
-            step_norm=norm(state.step_norm, steps.variance),
+            step_unit=step_unit,
+            step_squares=step_squares,
             contributing=int(last(contributing)),
             clipped=state.clipped + steps.clipped,
             negligible=state.negligible + steps.negligible,
             peak=state.peak,
-            log_wealths=log_wealths if single else log_wealths[-1].copy(),
+            log_wealths=last_log_wealths,
             log_wealth=last(log_wealth),
             highest_log_wealth=max(state.highest_log_wealth, highest(log_wealth)),
             dealt=steps.dealt,
             history=steps.history,
             audit=audited(state.audit, steps.draws, self.source.centre),
         )
-        stop = None
-        if self.monitor is None:
-            if after.highest_log_wealth >= self._log_threshold:
-                stop = Stop(int(np.argmax(log_wealth >= self._log_threshold)), rejected=True)
-        elif self.monitor.tests_between(state.v, after.v):
-            path = np.array([v, z]).reshape(2, -1)
-            after.peak = max(state.peak, highest(self.monitor.evidence(*path)))
-            stop = self.monitor.find_stop(state.v, *path)
+        stop = self._judge(state, after, v, z, log_wealth)
         return after, _trace(state.n, after.n, (s, v, z, log_wealth)), stop
+
+    def _judge(
+        self, state: MartingaleZState, after: MartingaleZState, v: PerTrial, z: PerTrial, log_wealth: PerTrial
+    ) -> Stop | None:
+        """Apply the rule, and note its peak in `after`."""
+        if self.monitor is None:
+            if after.highest_log_wealth < self._log_threshold:
+                return None
+            return Stop(int(np.argmax(log_wealth >= self._log_threshold)), rejected=True)
+        if isinstance(z, float):
+            if not self.monitor.matters(state.v, v, z, state.peak):
+                return None
+            v, z = np.array([v]), np.array([z])
+        elif not self.monitor.tests_between(state.v, after.v):
+            return None
+        after.peak = max(state.peak, highest(self.monitor.evidence(v, z)))
+        return self.monitor.find_stop(state.v, v, z)
+
+
+def _squared(state: MartingaleZState, variance: PerTrial) -> tuple[float, float]:
+    """The new `step_unit` and `step_squares`. A power of two rescales exactly, so batching cannot matter."""
+    unit, squares = state.step_unit, state.step_squares
+    if (largest := highest(variance)) and largest >= unit:
+        unit = math.ldexp(1.0, math.frexp(largest)[1])
+        squares *= (state.step_unit / unit) ** 2
+    if not largest:
+        return unit, squares
+    scaled = variance / unit
+    return unit, last(totals(squares, scaled * scaled))
 
 
 def _trace(before: int, after: int, figures: tuple[PerTrial, ...]) -> Trace | None:

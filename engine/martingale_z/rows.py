@@ -5,6 +5,9 @@ each formula is written once and serves both.
 """
 
 import math
+from collections.abc import Iterable
+from functools import reduce
+from operator import add, mul
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,12 +49,13 @@ def sqrt(values: PerTrial) -> PerTrial:
     return np.sqrt(values) if type(values) is ndarray else math.sqrt(values)
 
 
-def log(values: PerTrial) -> PerTrial:
-    return np.log(values) if type(values) is ndarray else math.log(values)
+def in_order(terms: Iterable[PerTrial]) -> PerTrial:
+    """A sum that rounds alike for floats and arrays, which neither numpy's nor Python's own promises."""
+    return reduce(add, terms)
 
 
-def exp(values: PerTrial) -> PerTrial:
-    return np.exp(values) if type(values) is ndarray else math.exp(values)
+def dot(left: Iterable[PerTrial], right: Iterable[PerTrial]) -> PerTrial:
+    return reduce(add, map(mul, left, right))
 
 
 def totals(carried: float, steps: PerTrial) -> PerTrial:
@@ -75,16 +79,8 @@ def count(marks: PerTrial) -> int:
     return int(np.count_nonzero(marks) if type(marks) is ndarray else marks)
 
 
-def norm(carried: float, values: PerTrial) -> float:
-    """The root of a running sum of squares, which cannot overflow."""
-    if type(values) is ndarray:
-        return float(np.hypot.reduce(values, initial=carried))
-    return abs(complex(carried, values))  # The C library's hypot, as numpy's is; math.hypot rounds otherwise.
-
-
-def column(values: PerTrial) -> PerTrial:
-    """Shaped to broadcast against something that has several entries for each trial."""
-    return values[:, None] if type(values) is ndarray else values
+def everywhere(marks: PerTrial) -> bool:
+    return bool(marks.all() if type(marks) is ndarray else marks)
 
 
 def refuse(bad: PerTrial, name: str, values: PerTrial, problem: str) -> None:

@@ -6,14 +6,17 @@ from engine.core.columns import Floats
 from engine.core.method import State
 from engine.martingale_z.audit import Audit
 from engine.martingale_z.history import History
+from engine.martingale_z.stimuli.base import Dealt
 
 
 @dataclass(slots=True, kw_only=True)
 class MartingaleZState(State):
     s: float = 0.0
     v: float = 0.0
-    step_norm: float = 0.0
-    """The root of the summed squares of the variance steps."""
+    step_unit: float = 0.0
+    """A power of two near the largest variance step."""
+    step_squares: float = 0.0
+    """The summed squares of the variance steps, in that unit, where they cannot overflow."""
     contributing: int = 0
     """Trials that added variance."""
     clipped: int = 0
@@ -26,7 +29,6 @@ class MartingaleZState(State):
     """One for each rate of the mixture."""
     log_wealth: float = 0.0
     highest_log_wealth: float = 0.0
-    dealt: Floats
-    """For a deck, the cards of each value dealt from this shuffle."""
+    dealt: Dealt
     history: History | None
     audit: Audit

@@ -2,6 +2,8 @@
 
 Each factor has mean 1 under the null, given the history and B. Every l is divided by the root mean square of
 B sd(R) so far, so the units cannot matter. The rates and weights are part of the stored format.
+
+A figure for each rate has shape (rates,) for one trial, and (rates, trials) for a batch.
 """
 
 import math
@@ -10,18 +12,19 @@ import numpy as np
 
 from engine.core.columns import Floats
 from engine.core.design import Alternative
-from engine.core.running import running_sum
-from engine.martingale_z.rows import PerTrial, clip, sqrt, where
+from engine.martingale_z.rows import PerTrial, clip, in_order, sqrt, where
 from engine.martingale_z.stimuli.base import Draws
 
-# A rate l suits an effect that takes about 9 / l^2 trials to show. Whole weights make wealth start at exactly 1.
-RATES = (1.2, 0.6, 0.3, 0.15, 0.075, 0.035, 0.015, 0.006, 0.002, 0.0005)
-WEIGHTS = (8, 12, 14, 12, 7, 4, 3, 2, 1, 1)
+# A rate l suits an effect that takes about 9 / l^2 trials to show. Whole weights start wealth at exactly 1.
+RATES = (1.0, 0.45, 0.2, 0.09, 0.036, 0.013, 0.004, 0.001)
+WEIGHTS = (12, 16, 15, 9, 5, 3, 2, 2)
 # With `expected_n`, one more rate, tuned to it, takes three quarters of the weight.
 _TUNED_WEIGHT = 3 * sum(WEIGHTS)
 # No stake moves a factor's exponent by more than this, so that none overflows.
 _LARGEST_EXPONENT = 200.0
 _LARGEST_LOG = 600.0
+# Underflow is slow, and what it would drop is lost to rounding anyway.
+_SMALLEST_LOG = -700.0
 
 
 class Wealth:
@@ -41,20 +44,21 @@ class Wealth:
     ) -> Floats:
         """Each rate's log wealth after each trial. `v` and `contributing` include that trial."""
         stake = response * sqrt(contributing) / sqrt(where(v > 0, v, 1.0))
-        factors = draws.log_factors(clip(stake, -self._largest_stake, self._largest_stake), self.rates)
-        return logs + factors if factors.ndim == 1 else running_sum(logs, factors)
+        stake = clip(stake, -self._largest_stake, self._largest_stake)
+        if isinstance(stake, float):
+            return logs + draws.log_factors(stake, self.rates) if stake else logs
+        factors = draws.log_factors(stake, self.rates[:, None])
+        if not stake.all():
+            factors *= stake != 0  # With no stake the factor is exactly 1, whatever the rounding.
+        factors[:, 0] += logs
+        return np.add.accumulate(factors, axis=1, out=factors)
 
     def mix(self, logs: Floats) -> PerTrial:
-        """The log of the mixture."""
-        if logs.ndim == 1:
-            top = max(logs.tolist())
-            terms = np.exp(logs if abs(top) < _LARGEST_LOG else logs - top)
-            mixed = np.add.reduce(terms * self._weights) / self._total_weight
-            return float(np.log(mixed)) + (0.0 if abs(top) < _LARGEST_LOG else top)
-        top = logs.max(axis=1)
-        shift = np.where(np.abs(top) < _LARGEST_LOG, 0.0, top)
-        terms = logs - shift[:, None]
-        # Underflow is slow, and what it would drop is lost to rounding anyway.
-        np.exp(np.maximum(terms, -700.0, out=terms), out=terms)
-        terms *= self._weights
-        return np.log(np.add.reduce(terms, axis=1) / self._total_weight) + shift
+        """The log of the mixture. A batch's `logs` are overwritten, which spares a large array."""
+        single = logs.ndim == 1
+        top = max(logs.tolist()) if single else logs.max(axis=0)
+        shift = top * (abs(top) > _LARGEST_LOG)
+        terms = logs - shift if single or shift.any() else logs
+        np.exp(np.maximum(terms, _SMALLEST_LOG, out=terms), out=terms)
+        terms *= self._weights if single else self._weights[:, None]
+        return np.log(in_order(terms.tolist() if single else terms) / self._total_weight) + shift

@@ -78,6 +78,26 @@ def stages_at(spending: Spending, times: tuple[float, ...]) -> tuple[Stage, ...]
     return (*earlier, _spend(spending, earlier[-1] if earlier else None, times[-1]))
 
 
+def stages_with(times: Sequence[float], bounds: Sequence[float], two_sided: bool) -> tuple[Stage, ...]:
+    """The stages of boundaries that are already known."""
+    stages: list[Stage] = []
+    for time, bound in zip(times, bounds, strict=True):
+        before = stages[-1] if stages else None
+        look = _next_look(before, time, two_sided)
+        stages.append(Stage(look, bound, (before.spent if before else 0.0) + max(look.above(bound), 0.0)))
+    return tuple(stages)
+
+
+def crossings(stages: Sequence[Stage], drift: float) -> tuple[Floats, Floats]:
+    """The chance of stopping at each look's upper boundary, and lower, when Z has mean drift sqrt(time)."""
+
+    def above(sign: int) -> Floats:
+        means = [sign * drift * math.sqrt(stage.look.time) for stage in stages]
+        return np.maximum([s.look.above(s.bound, mean) for s, mean in zip(stages, means, strict=True)], 0.0)
+
+    return above(1), above(-1) if stages[0].look.two_sided else np.zeros(len(stages))
+
+
 def simulated_bounds(spending: Spending, draws: int, seed: int) -> list[float]:
     """Le's Monte Carlo: the 1 - alpha quantile of the largest Z, each divided by the shape at its look."""
     times = np.array(spending.planned)
@@ -115,21 +135,12 @@ def _scaled_stages(spending: Spending) -> tuple[Stage, ...]:
     latest: list[tuple[Stage, ...]] = []
 
     def shortfall(constant: float) -> float:
-        latest[:] = [_walk(spending, (constant * shape).tolist())]
+        latest[:] = [stages_with(spending.planned, (constant * shape).tolist(), spending.two_sided)]
         return _as_z(latest[0][-1].spent) - single
 
     # The constant lies between that of a single look and Bonferroni's. The last pass is within 1e-10 of it.
     solve_rising(shortfall, single, upper_quantile(spending.tail / len(shape)))
     return latest[0]
-
-
-def _walk(spending: Spending, bounds: Sequence[float]) -> tuple[Stage, ...]:
-    stages: list[Stage] = []
-    for time, bound in zip(spending.planned, bounds, strict=True):
-        before = stages[-1] if stages else None
-        look = _next_look(before, time, spending.two_sided)
-        stages.append(Stage(look, bound, (before.spent if before else 0.0) + max(look.above(bound), 0.0)))
-    return tuple(stages)
 
 
 def _as_z(tail: float) -> float:

@@ -22,6 +22,8 @@ _REFLECTIONS = 6
 _TIME_NODES = 200
 # By here the stop is immediate, and the exponents below would lose their precision.
 _LARGEST_DRIFT = 1e4
+# A summed variance never lands on its horizon, so the flat boundary runs on this far past it.
+_USUAL_OVERSHOOT = 0.05
 
 
 class FirstCrossing(Model):
@@ -41,31 +43,40 @@ class FirstCrossing(Model):
         return self
 
     def monitor(self, alpha: float, alternative: Alternative, slack: float = 0.0) -> "CrossingMonitor":
-        return CrossingMonitor(float(self.variance or self.n or 0), alpha, alternative, slack)
+        overshoot = _USUAL_OVERSHOOT if self.variance else 0.0
+        return CrossingMonitor(float(self.variance or self.n or 0), overshoot, alpha, alternative, slack)
 
 
 class CrossingMonitor(HorizonMonitor):
-    def __init__(self, horizon: float, alpha: float, alternative: Alternative, slack: float) -> None:
+    def __init__(
+        self, horizon: float, overshoot: float, alpha: float, alternative: Alternative, slack: float
+    ) -> None:
         super().__init__(alpha, alternative, slack)
         self.horizon = horizon
+        self._flat_until = horizon * (1 + overshoot)
         self._critical = upper_quantile(alpha / (2 * self.sides))
 
     def evidence(self, information: Floats, z: Floats) -> Floats:
         """S over the root of the horizon.
 
-        A step that overshoots the horizon is judged by its own Z. Against the flat boundary, a long enough
-        overshoot would reject a true null almost surely.
+        A step that ends far past the horizon is judged by its own Z. Against the flat boundary, a long enough
+        one would reject a true null almost surely.
         """
-        share = np.minimum(information, self.horizon) / self.horizon
+        share = np.minimum(information, self._flat_until) / self.horizon
         return np.fmax(self.oriented(z) * by_row(np.sqrt(share), z), -np.inf)
 
     def crossed(self, before: float, information: Floats, z: Floats) -> Mask:
         return self.evidence(information, z) >= self._critical
 
+    def matters(self, before: float, information: float, z: float, peak: float) -> bool:
+        return (
+            self.ended(information) or self.oriented_value(z) * math.sqrt(information / self.horizon) > peak
+        )
+
     def boundary(self, information: float) -> float | None:
         if information <= 0:
             return None
-        return self._critical * max(math.sqrt(self.horizon) / math.sqrt(information), 1.0)
+        return self._critical * math.sqrt(self.horizon) / math.sqrt(min(information, self._flat_until))
 
     def p_value(self, information: float, z: float, peak: float) -> float | None:
         """Valid whenever it is read, since the peak can only rise."""

@@ -15,7 +15,15 @@ from engine.core.design import Alternative, Positive
 from engine.core.errors import DesignError
 from engine.core.model import Model
 from engine.core.running import before_each
-from engine.rules.boundaries import SHAPES, Spending, Stage, planned_stages, simulated_bounds, stages_at
+from engine.rules.boundaries import (
+    SHAPES,
+    Spending,
+    Stage,
+    crossings,
+    planned_stages,
+    simulated_bounds,
+    stages_at,
+)
 from engine.rules.monitor import HorizonMonitor, Performance, by_row
 
 MAX_LOOKS = 100
@@ -126,15 +134,10 @@ class GroupMonitor(HorizonMonitor):
         return GroupMonitor(self._rule, taken, self.alpha, self.alternative, self.slack)
 
     def performance(self, drift: float) -> Performance:
-        detection = power = expected = before = 0.0
-        for stage in planned_stages(self._spending):
-            look, mean = stage.look, drift * math.sqrt(stage.look.time)
-            expected += (1 - power) * (look.time - before)
-            crossing = max(look.above(stage.bound, mean), 0.0)
-            other_side = max(look.above(stage.bound, -mean), 0.0) if self.sides == 2 else 0.0
-            detection, power = min(detection + crossing, 1.0), min(power + crossing + other_side, 1.0)
-            before = look.time
-        return Performance(power, expected, detection)
+        upper, lower = crossings(planned_stages(self._spending), drift)
+        stopped = np.minimum(np.cumsum(upper + lower), 1.0)
+        expected = (1 - before_each(0.0, stopped)) @ np.diff(self._spending.planned, prepend=0)
+        return Performance(float(stopped[-1]), float(expected), min(float(upper.sum()), 1.0))
 
     def simulated_boundaries(self, draws: int, seed: int) -> list[float]:
         """The planned boundaries by Le's Monte Carlo instead of the recursion. Raises DesignError."""

@@ -87,6 +87,10 @@ class Monitor(ABC):
         """Whether any row after `before`, up to `information`, could be tested. If not, skip the arrays."""
         return True
 
+    def matters(self, before: float, information: float, z: float, peak: float) -> bool:
+        """Whether one row could raise the peak or stop the test. If not, skip the arrays."""
+        return self.tests_between(before, information)
+
     def look(self, information: float) -> int | None:
         """How many looks have been reached. None for a rule without looks."""
         return None

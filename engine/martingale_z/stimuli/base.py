@@ -1,7 +1,7 @@
 """What the test needs to know of a stimulus: its distribution on each trial, given all that went before."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated
@@ -22,6 +22,8 @@ NO_CHANCE = (
     "number to 0 (in R, pass digits = NA)."
 )
 
+Dealt = list[float]
+"""For a deck, the cards of each value dealt from the shuffle under way. Empty for other stimuli."""
 Level = Annotated[float, Field(ge=-MAX_STIMULUS, le=MAX_STIMULUS)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Variance = Annotated[float, Field(gt=0, le=MAX_STIMULUS**2)]
@@ -38,7 +40,10 @@ class Draws(ABC):
 
     @abstractmethod
     def log_factors(self, stake: PerTrial, rates: Floats) -> Floats:
-        """For t = stake x each rate, the log of exp(t R) / E[exp(t R)], or of a factor with a lower mean."""
+        """For t = stake x each rate, the log of exp(t R) / E[exp(t R)], or of a factor with a lower mean.
+
+        For a batch `rates` is a column, so the result has a row for each rate.
+        """
 
     @abstractmethod
     def redraw(self, trials: slice, resamples: int, generator: np.random.Generator) -> Floats:
@@ -64,16 +69,31 @@ class Source(ABC):
         """Refuse trials that are wrong whatever came before."""
 
     @abstractmethod
-    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+    def draws(self, dealt: Dealt, trials: Trials) -> tuple[Draws, Dealt]:
         """The draws of checked trials, and `dealt` after them."""
 
     @abstractmethod
     def usual_variances(self, generator: np.random.Generator) -> Floats | None:
-        """For planning: Var[R] on equally likely trials, or None if the design leaves it open."""
+        """For planning: Var[R] in equally likely runs of trials, a run a row. None if it is left open."""
 
-    def nothing_dealt(self) -> Floats:
-        """What the source remembers between trials, at the start."""
-        return np.zeros(0)
+    def nothing_dealt(self) -> Dealt:
+        return []
+
+
+def log_factors(
+    rates: Floats, drawn: PerTrial, chance_of_zero: PerTrial, others: Iterable[tuple[PerTrial, PerTrial]]
+) -> Floats:
+    """The log of exp(l Y) / E[exp(l Y)] for each rate l. Y is 0 or one of `others`, each (chance, value)."""
+    expected = chance_of_zero
+    for chance, value in others:
+        term = rates * value
+        np.exp(term, out=term)
+        term *= chance
+        term += expected
+        expected = term
+    np.log(expected, out=expected)
+    factors: Floats = np.subtract(rates * drawn, expected, out=expected)
+    return factors
 
 
 def require_distinct(values: Sequence[float]) -> None:

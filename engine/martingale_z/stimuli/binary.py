@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 
 from engine.core.columns import Column, Floats
 from engine.core.model import Model
-from engine.martingale_z.rows import PerTrial, Trials, column, or_else, refuse, where
+from engine.martingale_z.rows import PerTrial, Trials, or_else, refuse
 from engine.martingale_z.stimuli.base import (
     NO_CHANCE,
+    Dealt,
     Draws,
     Level,
     Probability,
@@ -52,12 +53,12 @@ class BinaryDraws(Draws):
     """The second value less the first."""
 
     def log_factors(self, stake: PerTrial, rates: Floats) -> Floats:
-        chance, second = self.probability, self.second
         # exp(t R) / E[exp(t R)] = 1 / (P(drawn) + P(other) exp(t (other - drawn)))
-        terms: Floats = column(stake * where(second, -self.gap, self.gap)) * rates
+        first = 1.0 - self.second
+        terms: Floats = rates * (stake * (first - self.second) * self.gap)
         np.exp(terms, out=terms)
-        terms *= column(where(second, 1 - chance, chance))
-        terms += column(where(second, chance, 1 - chance))
+        terms *= abs(self.second - self.probability)
+        terms += abs(first - self.probability)
         return np.negative(np.log(terms, out=terms), out=terms)
 
     def redraw(self, trials: slice, resamples: int, generator: np.random.Generator) -> Floats:
@@ -80,11 +81,11 @@ class BinarySource(Source):
         stimulus, chance = trials["stimulus"], self._chance(trials)
         refuse((chance < 0) | (chance > 1), "probability", chance, _NOT_A_PROBABILITY)
         second = self._is_second(stimulus)
-        unknown = where(second, False, abs(stimulus - self._first) > self._tolerance)
+        unknown = (abs(stimulus - self._first) > self._tolerance) & (second == 0)
         refuse(unknown, "stimulus", stimulus, self._not_a_value)
         refuse(chance == 1 - second, "stimulus", stimulus, _NO_CHANCE)
 
-    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+    def draws(self, dealt: Dealt, trials: Trials) -> tuple[Draws, Dealt]:
         chance, gap = self._chance(trials), self._gap
         second = self._is_second(trials["stimulus"])
         mean, variance = self._first + chance * gap, chance * (1 - chance) * (gap * gap)
@@ -94,7 +95,7 @@ class BinarySource(Source):
         return None if self._probability is None else self.variances_at([self._probability])
 
     def variances_at(self, probabilities: list[float]) -> Floats:
-        return np.array([chance * (1 - chance) * self._gap**2 for chance in probabilities])
+        return np.array([[chance * (1 - chance) * self._gap**2] for chance in probabilities])
 
     def _chance(self, trials: Trials) -> PerTrial:
         own = trials.get("probability")

@@ -37,4 +37,4 @@ class ContinuousSource(Source):
         refuse((variance == 0) & (stimulus != mean), "stimulus", stimulus, _NO_CHANCE)
 
     def usual_variances(self, generator: np.random.Generator) -> Floats | None:
-        return None if self._variance is None else np.array([self._variance])
+        return None if self._variance is None else np.array([[self._variance]])

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from engine.core.columns import Floats
 from engine.core.model import Model
-from engine.martingale_z.rows import PerTrial, Trials, refuse
-from engine.martingale_z.stimuli.base import MAX_VALUES, Draws, Level, require_distinct
+from engine.martingale_z.rows import PerTrial, Trials, last, refuse
+from engine.martingale_z.stimuli.base import MAX_VALUES, Dealt, Draws, Level, require_distinct
 from engine.martingale_z.stimuli.categories import CategorySource, at_index
 
 MAX_CARDS = 10_000
@@ -42,31 +42,32 @@ class Deck(Model):
 
 
 class DeckSource(CategorySource):
-    """`dealt` counts each distinct value, in rising order, in the shuffle under way."""
-
     skippable = False
 
     def __init__(self, stimulus: Deck) -> None:
         cards = Counter(sorted(stimulus.values))
         super().__init__(list(cards))
         self._cards = np.array(stimulus.values)
-        self._full = np.array(list(cards.values()), dtype=np.float64)
-        self._one_hot = np.eye(len(cards))
+        self._full = [float(count) for count in cards.values()]
 
-    def nothing_dealt(self) -> Floats:
-        return np.zeros(len(self.values))
+    def nothing_dealt(self) -> Dealt:
+        return [0.0] * len(self.values)
 
     def check(self, trials: Trials) -> None:
         stimulus = trials["stimulus"]
         refuse(stimulus != stimulus, "stimulus", stimulus, _MISSING_CARD)
         self.known_index(stimulus)
 
-    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+    def draws(self, dealt: Dealt, trials: Trials) -> tuple[Draws, Dealt]:
         index = self.index(trials["stimulus"])
         left, size = self._left_before_each(dealt, index)
         refuse(at_index(left, index) <= 0, "stimulus", trials["stimulus"], _ALREADY_DEALT)
-        after = (left - self._one_hot[index]).reshape(-1, len(self.values))[-1]
-        return self.drawn_from(left / size, index), self._full - after if after.any() else after.copy()
+        draws = self.drawn_from([cards / size for cards in left], index)
+        if last(size) == 1:
+            return draws, self.nothing_dealt()
+        dealt = [full - last(cards) for full, cards in zip(self._full, left, strict=True)]
+        dealt[int(last(index))] += 1
+        return draws, dealt
 
     def usual_variances(self, generator: np.random.Generator) -> Floats:
         shuffles = np.tile(self._cards, (_CARDS_TO_PLAN_WITH // len(self._cards), 1))
@@ -75,12 +76,17 @@ class DeckSource(CategorySource):
         # A shuffle's cards depend on one another, so each shuffle is one row.
         return variances.reshape(shuffles.shape)
 
-    def _left_before_each(self, dealt: Floats, index: PerTrial) -> tuple[Floats, PerTrial]:
+    def _left_before_each(self, dealt: Dealt, index: PerTrial) -> tuple[list[PerTrial], PerTrial]:
         """The cards of each value that are left, and how many that is."""
-        size, position = len(self._cards), int(dealt.sum())
-        if not index.ndim:
-            return self._full - dealt, size - position
-        cards = self._one_hot[index]
-        shuffles, positions = np.divmod(np.arange(position, position + len(index))[:, None], size)
+        size, position = len(self._cards), int(sum(dealt))
+        left = [full - gone for full, gone in zip(self._full, dealt, strict=True)]
+        if isinstance(index, int):
+            return left, size - position
         # Up to the first impossible card, every finished shuffle has dealt exactly the full deck.
-        return (shuffles + 1) * self._full - (dealt + cards.cumsum(axis=0) - cards), size - positions
+        positions = np.arange(position, position + len(index))
+        shuffles = positions // size
+        counts = []
+        for value, (full, cards) in enumerate(zip(self._full, left, strict=True)):
+            drawn = index == value
+            counts.append(shuffles * full + cards - (drawn.cumsum() - drawn))
+        return counts, (shuffles + 1.0) * size - positions

@@ -7,17 +7,18 @@ from pydantic import Field, model_validator
 
 from engine.core.columns import Column, Floats
 from engine.core.model import Model
-from engine.martingale_z.rows import Trials, refuse
+from engine.martingale_z.rows import Trials, in_order, refuse
 from engine.martingale_z.stimuli.base import (
     MAX_VALUES,
     NO_CHANCE,
     ROUNDING,
+    Dealt,
     Draws,
     Level,
     Probability,
     require_distinct,
 )
-from engine.martingale_z.stimuli.categories import CategorySource, at_index
+from engine.martingale_z.stimuli.categories import CategorySource, Chances, at_index
 
 _NOT_A_DISTRIBUTION = (
     "give one probability for each of the design's values, none negative and adding up to 1 "
@@ -51,32 +52,38 @@ class Discrete(Model):
 class DiscreteSource(CategorySource):
     def __init__(self, stimulus: Discrete) -> None:
         super().__init__(stimulus.values)
-        self._usual = None if stimulus.probabilities is None else np.array(stimulus.probabilities)
+        self._usual = stimulus.probabilities
         names = tuple(repr(value + 0.0).removesuffix(".0") for value in stimulus.values)
         description = "The chance of each of the design's values."
         self.columns = (Column("probabilities", description, required=self._usual is None, parts=names),)
 
     def check(self, trials: Trials) -> None:
         stimulus, chances = trials["stimulus"], self._chances(trials)
-        sound = (abs(chances.sum(axis=-1) - 1) <= len(self.values) * ROUNDING) & (chances.min(axis=-1) >= 0)
-        refuse(~sound, "probabilities", chances, _NOT_A_DISTRIBUTION)
+        if "probabilities" in trials:
+            sound = abs(in_order(chances) - 1) <= len(self.values) * ROUNDING
+            for chance in chances:
+                sound &= chance >= 0
+            refuse(sound == 0, "probabilities", trials["probabilities"], _NOT_A_DISTRIBUTION)
         refuse(at_index(chances, self.known_index(stimulus)) == 0, "stimulus", stimulus, _NO_CHANCE)
 
-    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+    def draws(self, dealt: Dealt, trials: Trials) -> tuple[Draws, Dealt]:
         return self.drawn_from(_normalised(self._chances(trials)), self.index(trials["stimulus"])), dealt
 
     def usual_variances(self, generator: np.random.Generator) -> Floats | None:
         if self._usual is None:
             return None
-        return np.array([self.drawn_from(_normalised(self._usual), 0).variance])
+        return np.array([[self.drawn_from(_normalised(self._usual), 0).variance]])
 
-    def _chances(self, trials: Trials) -> Floats:
-        own: Floats | None = trials.get("probabilities")
-        if own is None or self._usual is None:
-            return trials["probabilities"] if self._usual is None else self._usual
-        return np.where(np.isnan(own).all(axis=-1, keepdims=True), self._usual, own)
+    def _chances(self, trials: Trials) -> Chances:
+        if self._usual is not None and "probabilities" not in trials:
+            return self._usual
+        own = trials["probabilities"]
+        if self._usual is not None and (gaps := np.isnan(own)).any():
+            own = np.where(gaps.all(axis=-1, keepdims=True), self._usual, own)
+        return list(own.tolist() if own.ndim == 1 else own.T.copy())
 
 
-def _normalised(chances: Floats) -> Floats:
+def _normalised(chances: Chances) -> Chances:
     """Rounded chances, such as three of 0.3333, scaled to add up to 1."""
-    return np.asarray(chances / np.add.reduce(chances, axis=-1, keepdims=True))
+    total = in_order(chances)
+    return [chance / total for chance in chances]

@@ -8,15 +8,15 @@ from pydantic import Field, model_validator
 
 from engine.core.columns import Floats
 from engine.core.model import Model
-from engine.martingale_z.rows import PerTrial, Trials, clip, column, refuse, sqrt, where
-from engine.martingale_z.stimuli.base import MAX_STIMULUS, Draws, Level, Variance
+from engine.martingale_z.rows import PerTrial, Trials, clip, refuse, sqrt, where
+from engine.martingale_z.stimuli.base import MAX_STIMULUS, Dealt, Draws, Level, Variance, log_factors
 from engine.martingale_z.stimuli.continuous import ContinuousSource
 
 # A two-valued stimulus has the largest variance that its bounds allow, and rounding may carry it past that.
 _ROUNDING_ROOM = 1.05
 _TOO_VARIABLE = (
-    "no stimulus within the design's `bounds` has this variance: the most is (upper - mean) x (mean - lower). "
-    "Correct the mean or the variance."
+    "no stimulus within the design's `bounds` has this variance: the most is "
+    "(upper - mean) x (mean - lower). Correct the mean or the variance."
 )
 
 
@@ -55,8 +55,10 @@ class UnboundedDraws(Draws):
     def log_factors(self, stake: PerTrial, rates: Floats) -> Floats:
         """For any Y with mean 0, exp(Y - Y^2/6 - E[Y^2]/3) has a mean of at most 1 (Delyon 2009)."""
         gain, spread = clip(stake * self.deviation, -1e100, 1e100), stake * sqrt(self.variance)
-        factors: Floats = column(gain) - column(gain * gain / 6 + spread * spread / 3) * rates
-        return factors * rates
+        factors: Floats = rates * (gain * gain / -6 - spread * spread / 3)
+        factors += gain
+        factors *= rates
+        return factors
 
     def redraw(self, trials: slice, resamples: int, generator: np.random.Generator) -> Floats:
         raise TypeError("Moments do not determine a distribution to draw from.")
@@ -69,14 +71,19 @@ class BoundedDraws(UnboundedDraws):
 
     def log_factors(self, stake: PerTrial, rates: Floats) -> Floats:
         """Bennett's bound: E[exp(t R)] is largest for two values, one of them the bound that t favours."""
-        stakes = column(stake) * rates
-        room = np.where(stakes > 0, column(self.high - self.mean), column(self.low - self.mean))
+        rising = np.count_nonzero(rates > 0)
+        halves = ((rates[:rising], stake > 0), (rates[rising:], stake < 0))
+        return np.concatenate([self._extreme(stake, *half) for half in halves if len(half[0])])
+
+    def _extreme(self, stake: PerTrial, rates: Floats, upwards: PerTrial) -> Floats:
+        room = upwards * (self.high - self.mean) + (1 - upwards) * (self.low - self.mean)
         # A certain stimulus has no stake, and may sit on a bound.
-        variance = column(where(self.variance > 0, self.variance, 1.0))
-        room = np.where(stakes == 0, 1.0, room)
-        square = room * room
-        expected = variance * np.exp(stakes * room) + square * np.exp(stakes * (-variance / room))
-        return np.asarray(stakes * column(self.deviation) - np.log(expected / (variance + square)))
+        room = where(room == 0, 1.0, room)
+        # The other value lies this far from the mean, on the other side.
+        opposite = self.variance / room
+        gap = room + opposite
+        bound = (opposite / gap, stake * gap)
+        return log_factors(rates, stake * (self.deviation + opposite), room / gap, [bound])
 
 
 class MomentsSource(ContinuousSource):
@@ -99,7 +106,7 @@ class MomentsSource(ContinuousSource):
         refuse((mean < low) | (mean > high), "mean", mean, self._outside)
         refuse(variance > _ROUNDING_ROOM * (high - mean) * (mean - low), "variance", variance, _TOO_VARIABLE)
 
-    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+    def draws(self, dealt: Dealt, trials: Trials) -> tuple[Draws, Dealt]:
         mean, variance = self.moments(trials)
         deviation = trials["stimulus"] - mean
         if self._bounds is None:

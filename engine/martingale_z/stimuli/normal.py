@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.core.columns import Floats
 from engine.core.model import Model
-from engine.martingale_z.rows import PerTrial, Trials, column, sqrt
-from engine.martingale_z.stimuli.base import Draws, Level, Variance
+from engine.martingale_z.rows import PerTrial, Trials, sqrt
+from engine.martingale_z.stimuli.base import Dealt, Draws, Level, Variance
 from engine.martingale_z.stimuli.continuous import ContinuousSource
 
 
@@ -30,8 +30,10 @@ class Normal(Model):
 class NormalDraws(Draws):
     def log_factors(self, stake: PerTrial, rates: Floats) -> Floats:
         spread = stake * sqrt(self.variance)
-        factors: Floats = column(stake * self.deviation) - column(spread * spread / 2) * rates
-        return factors * rates
+        factors: Floats = rates * (spread * spread / -2)
+        factors += stake * self.deviation
+        factors *= rates
+        return factors
 
     def redraw(self, trials: slice, resamples: int, generator: np.random.Generator) -> Floats:
         sd: Floats = np.sqrt(np.broadcast_to(self.variance, self.deviation.shape)[trials, None])
@@ -41,6 +43,6 @@ class NormalDraws(Draws):
 class NormalSource(ContinuousSource):
     redraw_cost = 2
 
-    def draws(self, dealt: Floats, trials: Trials) -> tuple[Draws, Floats]:
+    def draws(self, dealt: Dealt, trials: Trials) -> tuple[Draws, Dealt]:
         mean, variance = self.moments(trials)
         return NormalDraws(mean, variance, trials["stimulus"] - mean), dealt

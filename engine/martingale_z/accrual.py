@@ -1,0 +1,130 @@
+"""How fast V grows, and how surely: from a few assumed figures, or from a pilot recording."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from engine.core.columns import Batch, Floats
+from engine.core.design import MAX_COUNT
+from engine.core.errors import DesignError, LimitError, ObservationError
+from engine.martingale_z.assumptions import MartingaleZAssumptions
+from engine.martingale_z.design import MartingaleZDesign
+from engine.martingale_z.steps import replay
+from engine.martingale_z.stimuli.binary import BinarySource
+from engine.martingale_z.stimuli.deck import Deck
+from engine.rules.monitor import VARIANCE_SLACK
+
+ASSURANCE = 0.99
+SHORTEST_PILOT = 60
+LONGEST_PILOT = 200_000
+# Neighbouring steps are alike, so a pilot's spread is measured between this many stretches of it.
+_STRETCHES = 10
+# The mean fourth power of a normal response, over its mean square squared.
+_NORMAL_KURTOSIS = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Accrual:
+    """The V of n trials is taken to be log-normal about n times `step`."""
+
+    step: float
+    """The mean of B^2 Var[R]."""
+    gain: float
+    """What a unit of effect adds to S on a trial: the mean of Var[R], counting no response as 0."""
+    noise: float
+    """The variance of V per trial, over `step` squared."""
+    doubt: float = 0.0
+    """The variance of a pilot's estimate of `step`, over `step` squared."""
+    degrees: float = math.inf
+    """The degrees of freedom of `noise`."""
+    pilot_effect: float | None = None
+
+    def assured(self, trials: int) -> float:
+        """The V that this many trials reach with the chance ASSURANCE."""
+        margin = float(stdtrit(self.degrees, ASSURANCE)) * self._spread(trials)
+        return trials * self.step * math.exp(-margin)
+
+    def chance(self, variance: float, trials: int) -> float:
+        """The chance that this many trials reach `variance`."""
+        room = math.log(trials * self.step) - math.log(variance * (1 - VARIANCE_SLACK))
+        spread = self._spread(trials)
+        return float(stdtr(self.degrees, room / spread)) if spread else float(room >= 0)
+
+    def trials_for(self, variance: float) -> int | None:
+        """The fewest trials that reach `variance` with the chance ASSURANCE."""
+        too_few, enough, target = 0, MAX_COUNT, variance * (1 - VARIANCE_SLACK)
+        if self.assured(enough) < target:
+            return None
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            too_few, enough = (too_few, middle) if self.assured(middle) >= target else (middle, enough)
+        return enough
+
+    def _spread(self, trials: int) -> float:
+        return math.sqrt(self.noise / trials + self.doubt)
+
+
+def assumed_accrual(design: MartingaleZDesign, assumptions: MartingaleZAssumptions) -> Accrual | None:
+    """None if the design and the assumptions do not say enough."""
+    variances = _stimulus_variances(design, assumptions)
+    if variances is None or design.adjust == "history":
+        return None
+    mean = float(variances.mean())
+    if mean < 1e-100:
+        raise DesignError("A stimulus that is certain on every trial gives no evidence. Check its chances.")
+    rate, rms = assumptions.response_rate or 1.0, assumptions.response_rms
+    size = min(rms or 1.0, design.response_bound or math.inf)
+    if rms and design.response_bound and 3 * rms > design.response_bound:
+        raise DesignError("`response_bound` would clip many responses of this size. Plan from a `pilot`.")
+    shares = variances / mean
+    from_stimuli = float(shares.sum(axis=1).var()) / shares.shape[1]
+    from_responses = float(np.mean(shares**2)) * ((_NORMAL_KURTOSIS if rms else 1.0) / rate - 1)
+    noise = from_stimuli + from_responses
+    return Accrual(rate * size**2 * mean, rate * mean, noise if noise > 1e-20 else 0.0)
+
+
+def _stimulus_variances(design: MartingaleZDesign, assumptions: MartingaleZAssumptions) -> Floats | None:
+    source = design.stimulus.source()
+    if assumptions.probabilities is not None:
+        if not isinstance(source, BinarySource):
+            raise DesignError("`probabilities` are for a binary stimulus. Give `stimulus_variance` instead.")
+        return source.variances_at(assumptions.probabilities)
+    if assumptions.stimulus_variance is None:
+        return source.usual_variances(np.random.default_rng(assumptions.seed))
+    if isinstance(design.stimulus, Deck):
+        raise DesignError("A deck determines its own variance. Leave out `stimulus_variance`.")
+    return np.array([[assumptions.stimulus_variance]])
+
+
+def pilot_accrual(design: MartingaleZDesign, pilot: Batch) -> Accrual:
+    steps, gains, total = _pilot_steps(design, pilot)
+    pilot_effect = total / float(gains.sum()) if gains.any() else None
+    # While the regression is still learning, V grows faster than it will later.
+    steps = steps[len(steps) // 5 :] if design.adjust == "history" else steps
+    if not (step := float(steps.mean())) > 1e-200:
+        raise DesignError(
+            "The pilot adds no variance: its responses are 0 or missing, or its stimuli certain."
+        )
+    means = [stretch.mean() for stretch in np.array_split(steps / step, _STRETCHES)]
+    doubt = float(np.var(means, ddof=1)) / _STRETCHES
+    doubt = doubt if doubt > 1e-20 else 0.0
+    return Accrual(step, float(gains.mean()), doubt * len(steps), doubt, _STRETCHES - 1, pilot_effect)
+
+
+def _pilot_steps(design: MartingaleZDesign, pilot: Batch) -> tuple[Floats, Floats, float]:
+    """Each trial's variance step and gain, and S at the end."""
+    if len(pilot) < SHORTEST_PILOT:
+        raise DesignError(f"A pilot needs at least {SHORTEST_PILOT} trials, and this one has {len(pilot)}.")
+    if len(pilot) > LONGEST_PILOT:
+        raise LimitError(f"A pilot may have at most {LONGEST_PILOT:,} trials. Send the first of them.")
+    steps, variances, total = [], [], 0.0
+    try:
+        for part in replay(design, [pilot.columns], len(pilot)):
+            steps.append(part.variance)
+            variances.append(np.broadcast_to(part.draws.variance, part.variance.shape))
+            total += float(np.sum(part.response * part.draws.deviation))
+    except ObservationError as error:
+        raise error.renumbered(pilot.rows[sum(map(len, steps)) :]) from None
+    return np.concatenate(steps), np.concatenate(variances) * ~np.isnan(pilot.columns["response"]), total
