@@ -13,13 +13,26 @@ from engine.core.model import Model
 from engine.registry import AnyDesign, build_method, method_classes
 
 
+class EventCounts(Model):
+    """What has become of an experiment's platform events."""
+
+    pending: int
+    """Exposed units that are waiting to enter the test."""
+    crossovers: int
+    """Units seen in more than one arm. Each counts in the arm of its first exposure."""
+    late: int
+    """Events that would have changed a unit, but arrived after it had entered the test."""
+    unusable: int
+    """Events that lacked a usable id, time, arm or summed property, and units in an arm that had no share."""
+
+
 class _Served(Model):
     id: str
     """The experiment's id."""
     received: int
     """All stored observations, including those after the stop."""
-    events: dict[str, int] | None = None
-    """For an experiment that takes platform events: counts of pending units and of events left out."""
+    events: EventCounts | None = None
+    """Only for an experiment that takes platform events."""
 
 
 class _Received(_Served):
@@ -127,7 +140,7 @@ def observations_body() -> Document:
     }
     return {
         "required": True,
-        "description": "The design decides which fields are needed; `columns` renames them. Others are ignored.",
+        "description": "The design names the fields it needs; `columns` renames them. Others are ignored.",
         "content": {
             "application/json": {
                 "schema": {"anyOf": [row, {"type": "array", "items": row}]},

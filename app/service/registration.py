@@ -8,7 +8,11 @@ from app.errors import DesignConflictError
 from app.service.methods import decision_of, method_for, takes_events
 from app.store.codec import Progress, encode_progress
 from app.store.experiments import Experiments, Record
+from engine.core.errors import DesignError
 from engine.registry import build_method
+
+# `units` is all that have joined. Those that the test has not received yet are shown as pending.
+_NO_EVENTS = b'{"units":0,"crossovers":0,"late":0,"unusable":0}'
 
 
 async def register(experiments: Experiments, experiment_id: str, submitted: object) -> tuple[Record, bool]:
@@ -33,15 +37,24 @@ async def register(experiments: Experiments, experiment_id: str, submitted: obje
 
 def _complete(submitted: object) -> bytes:
     """The design with every default filled in."""
-    return msgspec.json.encode(build_method(submitted).design.model_dump(mode="json"))
+    method = build_method(submitted)
+    if takes_events(method):
+        for name in ("where", "columns", "labels"):
+            if getattr(method.design, name):
+                raise DesignError(
+                    f"`{name}` applies to rows of observations, and would do nothing to platform events. "
+                    "Remove it, and filter or rename the events in the platform's destination."
+                )
+    return msgspec.json.encode(method.design.model_dump(mode="json"))
 
 
 def _first_fields(experiment_id: str, design: bytes) -> dict[str, bytes]:
     method = method_for(design)
     progress = Progress(method.start())
-    return {
+    fields = {
         "design": design,
         "trace_fields": " ".join(method.trace_fields).encode(),
         "progress": encode_progress(progress),
         "decision": msgspec.json.encode(decision_of(experiment_id, method, progress)),
     }
+    return {**fields, "events": _NO_EVENTS} if takes_events(method) else fields

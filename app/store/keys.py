@@ -24,6 +24,9 @@ EVENT_INDEX = f"{PREFIX}event-sources"
 # Idempotency keys go into this week's bucket, which expires before its turn comes again.
 REQUEST_BUCKETS = 3
 
+# What an experiment that takes platform events has besides. app/events/lua/units.lua describes each.
+EVENT_PARTS = ("units", "pending", "unexposed", "left-out", "joining", "splits")
+
 # Deleting an experiment removes exactly these.
 _PARTS = (
     "meta",
@@ -34,6 +37,7 @@ _PARTS = (
     *(f"requests:{bucket}" for bucket in range(REQUEST_BUCKETS)),
     "webhooks",
     "deliveries",
+    *EVENT_PARTS,
 )
 
 

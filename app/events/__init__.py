@@ -1,0 +1,1 @@
+"""Events in: joins a platform's exposures and outcomes into the units of an A/B test."""

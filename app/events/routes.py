@@ -1,0 +1,108 @@
+"""The routes that take platform events and changes of split."""
+
+from functools import cache
+from typing import Literal
+
+import msgspec
+from fastapi import APIRouter, Request
+
+from app.events import splits
+from app.events.body import MAX_EVENT_BYTES
+from app.events.joining import Joining
+from app.http.openapi import Document, json_body, named
+from app.http.wire import ExperimentId, Reply, TheService, header, read_bytes, read_json, service_of
+from app.service.service import Service
+from engine.core.model import Model
+
+_EXPOSURE = {
+    "type": "track",
+    "event": "Experiment Viewed",
+    "userId": "user-17",
+    "properties": {"experiment_id": "checkout-v2", "variation_name": "new"},
+}
+_OUTCOME = {"type": "track", "event": "Order Completed", "userId": "user-17", "properties": {"revenue": 25}}
+_RAMP = {"weights": {"old": 0.5, "new": 0.5}}
+
+router = APIRouter(prefix="/v1", tags=["Platform events"])
+
+
+class EventsReceipt(Model):
+    """The events are stored, except those that could not be used. It tells nothing of any result."""
+
+    success: Literal[True]
+    """Always true, as in Segment's reply."""
+    unusable: int
+    """The events of this request that could not be used, in whole or in part."""
+    problems: list[str]
+    """What is wrong with the first ten of them."""
+
+
+_STORED: dict[int | str, Document] = {200: {"model": EventsReceipt, "description": "Stored."}}
+
+
+def _events_body(examples: dict[str, object]) -> Document:
+    content = {"schema": {"type": ["object", "array"]}, "examples": named(examples)}
+    description = 'One event, a list of events, or `{"batch": [...]}`. It may be gzipped.'
+    return {
+        "requestBody": {
+            "required": True,
+            "description": description,
+            "content": {"application/json": content},
+        }
+    }
+
+
+@router.post(
+    "/batch", responses=_STORED, openapi_extra=_events_body({"batch": {"batch": [_EXPOSURE, _OUTCOME]}})
+)
+async def add_events(request: Request) -> Reply:
+    """Where Segment's and RudderStack's clients post. One bad event never fails a batch."""
+    state = request.scope["state"]
+    prefix, only = state.get("prefix") or "", state.get("experiment")
+    found = await _joining(service_of(request.scope)).take(
+        await read_bytes(request.scope, request.receive, MAX_EVENT_BYTES),
+        header(request.scope, b"content-encoding") or "",
+        lambda experiment_id: experiment_id.startswith(prefix) and only in (None, experiment_id),
+    )
+    return Reply(
+        msgspec.json.encode({"success": True, "unusable": found.unusable, "problems": found.problems})
+    )
+
+
+@router.post(
+    "/track", responses=_STORED, openapi_extra=_events_body({"exposure": _EXPOSURE, "outcome": _OUTCOME})
+)
+async def add_event(request: Request) -> Reply:
+    """For the webhooks of Segment, RudderStack and PostHog. It takes all that `/v1/batch` does."""
+    return await add_events(request)
+
+
+@router.post(
+    "/experiments/{id}/splits",
+    responses={
+        201: {"model": splits.SplitHistory, "description": "Recorded."},
+        200: {"model": splits.SplitHistory, "description": "It repeats or corrects the change at that time."},
+    },
+    openapi_extra=json_body(splits.SplitChange, {"ramp": _RAMP}),
+)
+async def change_split(experiment_id: ExperimentId, request: Request, service: TheService) -> Reply:
+    """Records a change of split, so that each unit is weighed by the chance it had when it was exposed."""
+    is_new = await splits.record_change(service, experiment_id, await read_json(request))
+    return Reply(msgspec.json.encode(await splits.history(service, experiment_id)), 201 if is_new else 200)
+
+
+@router.get(
+    "/experiments/{id}/splits", responses={200: {"model": splits.SplitHistory, "description": "The splits."}}
+)
+async def read_splits(experiment_id: ExperimentId, service: TheService) -> Reply:
+    """The registered split, and every change to it."""
+    return Reply(msgspec.json.encode(await splits.history(service, experiment_id)))
+
+
+async def background(service: Service) -> None:
+    await _joining(service).maturing.run()
+
+
+@cache
+def _joining(service: Service) -> Joining:
+    return Joining(service)
