@@ -23,9 +23,10 @@ CLOSED_NODES = np.sin(np.linspace(0, np.pi / 2, NODES)) ** 2
 # Multiples of the first positive value: 2% apart near it, and reaching a factor of 10**12 either way.
 OPEN_NODES = np.append(0.0, np.exp(np.sinh(np.arange(-127, 129) * 0.037) / 2))
 
+TOLERANCE = 0.01  # In log wealth, before a last step that squares it.
+
 _NODE_NUMBERS = np.arange(NODES, dtype=np.float64)
-_TOLERANCE = 0.01  # In log wealth, before a last step that squares it.
-_CELLS_AT_ONCE = 60_000  # Keeps the solver's arrays in the processor's cache.
+_CELLS_AT_ONCE = 40_000  # Keeps the solver's arrays in the processor's cache.
 _TINY = 1e-300
 
 
@@ -81,20 +82,26 @@ def with_mirror(path: Floats) -> Floats:
 
 
 def solve(
-    nodes: Floats, path: Floats, cushions: Floats, offsets: Floats, guess: Floats, floor: Floats
+    nodes: Floats,
+    path: Floats,
+    cushions: Floats,
+    offsets: Floats,
+    guess: Floats,
+    floor: Floats,
+    tolerance: float = TOLERANCE,
 ) -> Floats:
     """For each histogram in `path`, the mean at which this sum over its stakes k is 1:
 
     exp(offsets[k]) * product over the draws of (cushions[k] + x / m_j)
     """
     used = path[0].any(axis=0)
-    nodes, path = nodes[used], path[:, :, used]
+    nodes, path = nodes[used], path.compress(used, axis=2)
     block = max(_CELLS_AT_ONCE // (cushions.shape[1] * len(nodes)), 2)
     bounds = np.empty(len(guess))
     for start in range(0, len(guess), block):
         rows = slice(start, start + block)
         excess = _excess(nodes, path[:, rows], cushions[rows, :, None], offsets[rows])
-        bounds[rows] = lowest_plausible_mean(excess, guess[rows], floor[rows], _TOLERANCE)
+        bounds[rows] = lowest_plausible_mean(excess, guess[rows], floor[rows], tolerance)
     return bounds
 
 

@@ -25,6 +25,8 @@ from engine.core.running import before_each, first, running_sum
 from engine.core.schedule import scheduled
 
 _NOTHING = np.empty((0, 0))
+# Larger working arrays leave the cache, and are slower to allocate than to fill.
+_MOST_ROWS, _MOST_CELLS = 10_000, 180_000
 
 
 @dataclass(slots=True)
@@ -45,7 +47,6 @@ class BoundedMean(Method[BoundedMeanDesign, BoundedMeanState]):
     assumptions_model = BoundedMeanAssumptions
     plan_model = BoundedMeanPlan
     trace_fields = ("n", "log_e_value", "estimate", "lower", "upper")
-    chunk_rows = 16_384
 
     def __init__(self, design: BoundedMeanDesign, intervals: bool = True) -> None:
         """Simulations of the test alone go much faster without `intervals`, and stop at the same draws."""
@@ -55,6 +56,7 @@ class BoundedMean(Method[BoundedMeanDesign, BoundedMeanState]):
         self.wealth = None if design.null_mean is None else design.bet.wealth(self.setting)
         self.interval = design.bet.interval(self.setting) if intervals else None
         self.threshold = log_threshold(design.alpha)
+        self.chunk_rows = min(_MOST_ROWS, _MOST_CELLS // (self.wealth.accounts if self.wealth else 1))
 
     def start(self) -> BoundedMeanState:
         return BoundedMeanState(

@@ -3,20 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.bounded_mean.histogram import CLOSED_NODES, OPEN_NODES, Histogram, solve, with_mirror
+from engine.bounded_mean.histogram import CLOSED_NODES, OPEN_NODES, TOLERANCE, Histogram, solve, with_mirror
 from engine.bounded_mean.interval import Interval
 from engine.bounded_mean.setting import Draws, Setting
 from engine.core.columns import Floats
 
+_ROUGH_STAKES = 6
+_ROUGH_TOLERANCE = 0.4
+
 
 class MixtureInterval(Interval[Histogram]):
-    """Each bound counts the wealth of only `counted` stakes. Leaving the rest out can only widen it."""
+    """A `rough` bound counts only the most promising stakes, and takes fewer steps. Both only widen it."""
 
-    def __init__(self, setting: Setting, stakes: Floats, weights: Floats, counted: int) -> None:
+    def __init__(self, setting: Setting, stakes: Floats, weights: Floats, rough: bool) -> None:
         self.setting = setting
         self.nodes = CLOSED_NODES if setting.closed else OPEN_NODES
         self.stakes = stakes
-        self.counted = counted
+        self.counted, self.tolerance = (_ROUGH_STAKES, _ROUGH_TOLERANCE) if rough else (None, TOLERANCE)
         self.log_stakes = np.log(stakes)
         # 1 - c + c x / m is c (cushion + x / m), which costs one addition a cell.
         self.cushions = (1 - stakes) / stakes
@@ -36,7 +39,7 @@ class MixtureInterval(Interval[Histogram]):
         guess, best = self._approximate(nodes, path, n)
         floor = draws.sums[:, draws.looks].ravel() / (setting.population or np.inf)
         offsets = n * self.log_stakes[best] - self.needed[best]
-        bounds = solve(nodes, path, self.cushions[best], offsets, guess, floor)
+        bounds = solve(nodes, path, self.cushions[best], offsets, guess, floor, self.tolerance)
         return memory, bounds.reshape(setting.sides, -1)
 
     def _approximate(self, nodes: Floats, path: Floats, n: Floats) -> tuple[Floats, NDArray[np.intp]]:
@@ -45,7 +48,7 @@ class MixtureInterval(Interval[Histogram]):
         mean = total / n[:, 0]
         half_spread = np.fmax(path[0] @ (nodes * nodes) / (total * mean) - 1, 0.0) / 2
         margins = self.needed_per_stake / n + half_spread[:, None] * self.stakes
-        guess: Floats = mean / (1 + margins.min(axis=1))
+        guess: Floats = mean * np.exp(-np.minimum(margins.min(axis=1), 3.0))
         if len(path) > 1:
             scale, shift = path[1:].sum(axis=2)
             guess = (guess * n[:, 0] + shift) / scale

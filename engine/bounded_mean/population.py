@@ -21,7 +21,7 @@ def null_and_gains(
     """m_j = (N m - S_{j-1}) / (N - j + 1), and the gain x_j / m_j - 1."""
     population = setting.population
     if population is None:
-        return null.repeat(len(n), axis=1), (values - null) / null
+        return null, (values - null) / null
     undrawn = population * null - sums_before
     # When the null has nothing left, the draw is either 0 or refutes it. There is no bet to make.
     possible = undrawn > slack(setting, population)

@@ -65,6 +65,6 @@ class Draws:
     next_stakes: Floats | None
     """The `next_c` field, if any row has it."""
     null: Floats
-    """The expected value of each draw under the null, given the draws before it. Empty with no null."""
+    """Each draw's expected value under the null: one column with replacement, and empty with no null."""
     gains: Floats
     """What a stake of 1 wins on each draw: -1 or more, with mean 0 under the null. Empty with no null."""

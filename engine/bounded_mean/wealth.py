@@ -95,31 +95,29 @@ class MixtureWealth(Wealth[Floats]):
         return self.opening
 
     def advance(self, memory: Floats, draws: Draws, record: float) -> tuple[Floats, Floats]:
-        steps = draws.gains[:, None, :] * self.stakes[:, None]
-        np.log1p(steps, out=steps)
-        if len(draws.n) <= _FEW_DRAWS or self._ceiling(memory, draws) >= record:
-            return self._accumulate(memory, steps)
-        between_looks = np.add.reduceat(steps, np.append(0, draws.looks[:-1] + 1), axis=2)
+        path = draws.gains[:, None, :] * self.stakes[:, None]
+        np.log1p(path, out=path)
+        path[:, :, 0] += memory
+        if len(draws.n) > 1:
+            np.add.accumulate(path, axis=2, out=path)
+        after, accounts = path[:, :, -1].copy(), path.reshape(self.accounts, -1)
+        # Mixing costs more than betting. It can wait for a look while no account is near a record.
+        if len(draws.n) <= _FEW_DRAWS or log_sum_exp(accounts.max(axis=1, keepdims=True)) >= record:
+            return after, log_sum_exp(accounts)
         log_wealth = np.full(len(draws.n), -np.inf)
-        memory, log_wealth[draws.looks] = self._accumulate(memory, between_looks)
-        return memory, log_wealth
+        log_wealth[draws.looks] = log_sum_exp(accounts[:, draws.looks])
+        return after, log_wealth
 
     def richer_side(self, memory: Floats) -> int:
         return int(log_sum_exp(memory.T).argmax())
 
-    def _ceiling(self, memory: Floats, draws: Draws) -> float:
-        """More than the log wealth reaches during the draws, since log(1 + c * gain) <= c * gain."""
-        best_run = draws.gains.cumsum(axis=1).max(axis=1, keepdims=True)
-        return float(log_sum_exp((memory + best_run * self.stakes).ravel()))
-
-    def _accumulate(self, memory: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        path = running_sum(memory.ravel(), steps.reshape(memory.size, -1).T).T
-        return path[:, -1].reshape(memory.shape).copy(), log_sum_exp(path)
-
 
 def log_sum_exp(logs: Floats) -> Floats:
-    """Along the first axis. It is -inf where every term is."""
+    """Down each column. It is -inf where every term is."""
     largest = logs.max(axis=0, initial=_LEAST_LOG)
-    terms = logs - largest
-    total: Floats = largest + np.log(np.exp(terms, out=terms).sum(axis=0))
+    terms = np.subtract(logs, largest, order="C")
+    np.exp(terms, out=terms)
+    # numpy would sum a lone column in another order, and the last bit would depend on the batch.
+    sums = terms.sum(axis=0) if len(largest) > 1 else np.add.accumulate(terms)[-1]
+    total: Floats = largest + np.log(sums)
     return total

@@ -27,7 +27,7 @@ class AutoBet(ConstantBet):
     weights: tuple[Positive, ...] = Field(_WEIGHTS, min_length=1, max_length=100)
     """In proportion to each stake's share of the money."""
 
-    stakes_per_bound: ClassVar[int] = 6
+    rough_bounds: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _pair_up(self) -> Self:

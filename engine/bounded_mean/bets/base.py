@@ -50,8 +50,8 @@ class Bet(Model):
 class ConstantBet(Bet):
     """Shares the money among stakes that never change."""
 
-    stakes_per_bound: ClassVar[int] = MOST_STAKES
-    """How many stakes, the most promising, a confidence bound is solved from."""
+    rough_bounds: ClassVar[bool] = False
+    """Give up a few thousandths of a bound's distance from the estimate, for speed."""
 
     @abstractmethod
     def spread(self) -> tuple[Floats, Floats]:
@@ -68,7 +68,7 @@ class ConstantBet(Bet):
     def interval(self, setting: Setting) -> MixtureInterval | None:
         if self.tied_to_null:
             return None
-        return MixtureInterval(setting, *self.steady_stakes(setting), self.stakes_per_bound)
+        return MixtureInterval(setting, *self.steady_stakes(setting), self.rough_bounds)
 
 
 def only(stake: float) -> tuple[Floats, Floats]:

@@ -30,6 +30,8 @@ def assert_alike(one, other):
         assert type(value) in (type(None), bool, int, float, str, list)
         if field != "summary":
             assert other[0][field] == (pytest.approx(value, 1e-9, 1e-12) if type(value) is float else value)
+    for field in ("p_value", "log_e_value", "estimate"):
+        assert one[0][field] == other[0][field]
     np.testing.assert_allclose(one[1], other[1], rtol=1e-9, atol=1e-11)
     json.dumps(one[0], allow_nan=False)
 

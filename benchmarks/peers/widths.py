@@ -1,0 +1,54 @@
+"""The mean width of the default 95% interval, over that of confseq's `betting_cs` on the same values."""
+
+import argparse
+import sys
+
+import numpy as np
+
+from benchmarks.peers.bridge import ask_confseq, require_peers
+from engine import analyze
+from engine.core.columns import Floats
+
+LAWS = {
+    "Bernoulli(0.5)": lambda rng, n: (rng.random(n) < 0.5) * 1.0,
+    "Bernoulli(0.1)": lambda rng, n: (rng.random(n) < 0.1) * 1.0,
+    "Bernoulli(0.01)": lambda rng, n: (rng.random(n) < 0.01) * 1.0,
+    "uniform": lambda rng, n: rng.random(n),
+    "Beta(10, 30)": lambda rng, n: rng.beta(10, 30, n),
+    "Beta(0.3, 5)": lambda rng, n: rng.beta(0.3, 5, n),
+}
+# For each n, the samples of each law and the largest ratio allowed. confseq takes seconds on the longest.
+SIZES = {100: (20, None), 1000: (20, 1.0), 20_000: (5, 0.8)}
+
+
+def our_widths(values: Floats) -> list[float]:
+    decision = analyze({"method": "bounded_mean"}, {"value": values}).model_dump()
+    return [decision["upper"] - decision["lower"], max(decision["best_upper"] - decision["best_lower"], 0.0)]
+
+
+def print_row(law: str, n: int, samples: int, target: float | None) -> bool:
+    """Returns whether the row misses its target."""
+    draws = [LAWS[law](np.random.default_rng([n, sample]), n) for sample in range(samples)]
+    ours = np.mean([our_widths(values) for values in draws], axis=0)
+    theirs = np.mean([ask_confseq("widths", values) for values in draws], axis=0)
+    now, intersected = ours / theirs
+    missed = target is not None and now > target
+    verdict = "" if target is None else f"at most {target:g}: {'**missed**' if missed else 'met'}"
+    figures = f"{ours[0]:.4f} | {theirs[0]:.4f} | {now:.2f} | {verdict} | {intersected:.2f}"
+    print(f"| {law} | {n:,} | {samples} | {figures} |", flush=True)
+    return bool(missed)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--times", type=int, default=1, help="multiplies the number of samples")
+    times = parser.parse_args().times
+    require_peers()
+    print("| Values | n | Samples | Stopwise | confseq | Ratio | Target | Ratio of running intersections |")
+    print("|---|--:|--:|--:|--:|--:|---|--:|")
+    missed = [print_row(law, n, count * times, most) for n, (count, most) in SIZES.items() for law in LAWS]
+    return int(any(missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
