@@ -1,5 +1,6 @@
 """Registering, listing, reading and deleting experiments."""
 
+from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ from fastapi import APIRouter, Query, Request
 from app.http import schemas
 from app.http.examples import DESIGN_EXAMPLES
 from app.http.openapi import json_body
-from app.http.wire import ExperimentId, Reply, TheService, read_json
+from app.http.wire import ExperimentId, Reply, TheService, read_json, service_of
 from app.service.registration import register
 from app.store.experiments import Record
 from app.timestamps import iso
@@ -46,7 +47,7 @@ async def register_experiment(experiment_id: ExperimentId, request: Request, ser
 
 @router.get("", responses={200: {"model": schemas.ExperimentList, "description": "Newest first."}})
 async def list_experiments(
-    service: TheService,
+    request: Request,
     decision: Annotated[Verdict | None, Query(description="Only those with this decision.")] = None,
     method: Annotated[str | None, Query(description="Only those of this method.")] = None,
     prefix: Annotated[str, Query(description="Only those whose id starts with this.")] = "",
@@ -60,7 +61,7 @@ async def list_experiments(
     """A page may be short, or empty, and still have a `next_cursor`."""
     found: list[Record] = []
     scanned, next_cursor = 0, None
-    async with aclosing(service.experiments.newest_first(cursor, prefix, limit + 1)) as records:
+    async with aclosing(_within_reach(request, cursor, prefix, limit + 1)) as records:
         async for record in records:
             matches = _matches(record, decision, method, search.casefold())
             if scanned == MAX_SCANNED or (matches and len(found) == limit):
@@ -85,6 +86,21 @@ async def delete_experiment(experiment_id: ExperimentId, service: TheService) ->
     """Removes the experiment and everything stored about it, for good."""
     await service.experiments.delete(await service.experiments.get(experiment_id))
     return Reply(b"", 204)
+
+
+async def _within_reach(
+    request: Request, cursor: str | None, prefix: str, likely: int
+) -> AsyncGenerator[Record, None]:
+    """Newest first, leaving out all that the request's key may not see, so that no cursor names one."""
+    state, experiments = request.scope["state"], service_of(request.scope).experiments
+    only, reach = state.get("experiment"), state.get("prefix", "")
+    shorter, longer = sorted((prefix, only or reach), key=len)
+    if not longer.startswith(shorter):
+        return
+    async with aclosing(experiments.newest_first(cursor, longer, likely)) as records:
+        async for record in records:
+            if only in (None, record.id):
+                yield record
 
 
 def _matches(record: Record, decision: str | None, method: str | None, search: str) -> bool:

@@ -1,0 +1,1 @@
+"""The live page, the API reference and the demo."""

@@ -1,0 +1,1 @@
+"""Simulated experiments that stream through the same path as real ones."""

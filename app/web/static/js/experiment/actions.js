@@ -1,0 +1,40 @@
+// Upload, export, finish and delete.
+
+import { apiKey, call, experimentPath, request, unanswered } from "../api.js";
+import { sourceType } from "../design.js";
+import { button, download, el, save } from "../dom.js";
+import { confirmed } from "../widgets.js";
+
+export function actionBar({ id, design }, report, chooseFile) {
+  const action = (label, failure, work, kind) =>
+    button(label, () => work(id).catch((error) => report("bad", failure, error.message)), kind);
+  const finishing = action("Finish", "It was not finished", finish);
+  const node = el(
+    "div.buttons",
+    sourceType(design) !== "events" && button("Upload", chooseFile),
+    design.keep_observations && action("Export CSV", "The export failed", exportLog),
+    finishing,
+    action("Delete", "It was not deleted", remove, ".danger"),
+  );
+  return { node, update: (decision) => (finishing.hidden = decision.stopped) };
+}
+
+async function exportLog(id) {
+  const path = `${experimentPath(id)}/observations?format=csv`;
+  // A link streams straight to disk, but cannot carry a key.
+  if (apiKey()) save(`${id}.csv`, await (await request(path)).blob().catch(unanswered));
+  else download(`${id}.csv`, path);
+}
+
+async function finish(id) {
+  const message = "The verdict becomes final on the data so far, and the experiment cannot be restarted.";
+  if (!(await confirmed(`Finish “${id}” now?`, message, "Finish now", ".primary"))) return;
+  await call(`${experimentPath(id)}/finish`, { method: "POST" });
+}
+
+async function remove(id) {
+  const message = "Its design, its result and all its observations are removed for good.";
+  if (!(await confirmed(`Delete “${id}”?`, message, "Delete for good", ".primary.danger"))) return;
+  await request(experimentPath(id), { method: "DELETE" });
+  location.hash = "#/";
+}

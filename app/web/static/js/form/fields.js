@@ -1,0 +1,37 @@
+// The form's controls. A field is {name, label, hint, value}, with `choices`, `number` or neither for text.
+
+import { el, prose } from "../dom.js";
+
+export const text = (name, label, value, more) => ({ name, label, value, ...more });
+export const figure = (name, label, value, more) => ({ name, label, value, number: true, ...more });
+export const choice = (name, label, choices, more) => ({ name, label, choices, ...more });
+
+/** `read()` gives the answers by name. A field whose `when` is false of the other answers is hidden, and unanswered. */
+export function fieldGroup(fields) {
+  const entries = fields.map((field) => {
+    const control = controlFor(field);
+    const hint = field.hint && el("small.muted", { id: `hint-${field.name}` }, prose(field.hint));
+    const label = el("label", { for: control.id }, field.label, field.optional && el("span.muted", " (optional)"));
+    return { field, control, node: el(`div.field${field.wide ? ".wide" : ""}`, label, control, hint) };
+  });
+
+  function read() {
+    const answers = {};
+    for (const { field, control, node } of entries) {
+      node.hidden = control.disabled = !(field.when?.(answers) ?? true);
+      const typed = control.value.trim();
+      if (!node.hidden && typed) answers[field.name] = field.number ? Number(typed) : typed;
+    }
+    return answers;
+  }
+
+  const isValid = () => entries.every(({ control }) => control.disabled || control.validity.valid);
+  return { node: el("div.fields", entries.map(({ node }) => node)), read, isValid };
+}
+
+function controlFor({ name, value, hint, choices, number, optional, lines, limits }) {
+  const shared = { id: `field-${name}`, name, required: !optional, "aria-describedby": hint && `hint-${name}`, ...limits };
+  if (choices) return el("select", shared, Object.entries(choices).map(([key, label]) => el("option", { value: key }, label)));
+  if (lines) return el("textarea", { rows: lines, spellcheck: "false", ...shared });
+  return el("input", { type: number ? "number" : "text", step: number && "any", value, autocomplete: "off", ...shared });
+}

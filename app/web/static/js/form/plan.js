@@ -1,0 +1,60 @@
+// The planned sample size, worked out again as the answers change.
+
+import { ApiError } from "../api.js";
+import { horizon, unit } from "../design.js";
+import { el, prose, show } from "../dom.js";
+import { count, percent } from "../format.js";
+import { pause, within } from "../waiting.js";
+import { facts, notice } from "../widgets.js";
+import { draftDesign, readPlan } from "./draft.js";
+
+const TYPING_SECONDS = 0.4;
+
+export function planPanel(signal) {
+  const node = el("div.plan", { role: "status" }, el("p.muted", "Working it out…"));
+  let attempt = null;
+
+  /** `answers` is null while the form is incomplete. */
+  async function update(question, answers) {
+    attempt?.abort();
+    const own = (attempt = within(signal)).signal;
+    node.setAttribute("aria-busy", "true");
+    await pause(TYPING_SECONDS, own);
+    const content = answers ? await describe(question, answers, own) : el("p.muted", "Complete the answers to see the plan.");
+    if (own.aborted) return;
+    show(node, content);
+    node.removeAttribute("aria-busy");
+  }
+
+  return { node, update };
+}
+
+async function describe(question, answers, signal) {
+  try {
+    const design = await draftDesign(question, answers, signal);
+    return figures(design, await readPlan(design, question.assumptions(answers), signal));
+  } catch (error) {
+    if (!(error instanceof ApiError || error instanceof RangeError)) throw error;
+    return notice("warning", "No plan for these answers", error.message);
+  }
+}
+
+function figures(design, plan) {
+  const { max_n: largest, required_n: required, expected_n: expected, power } = plan;
+  if (largest == null) return el("p", prose(plan.summary));
+  const nouns = `${unit(design)}s`;
+  const isCapped = design.max_n != null || horizon(design) != null;
+  const isShort = required != null && required > largest;
+  const advice = `${count(required ?? 0)} ${nouns} would give an 80% chance of finding an effect of this size.`;
+  return [
+    el("p.figure", count(largest), el("span.muted", ` ${nouns}${design.method === "ab" ? ", in all arms" : ""}`)),
+    power == null
+      ? el("p", prose(plan.summary))
+      : el("p", `By then you have a chance of ${power > 0.99 ? "over 99%" : percent(power, 2)} of finding the effect, if it is as large as you say.`),
+    facts("pairs", [
+      expected != null && ["Average at the stop", count(expected)],
+      power != null && ["If there is no effect", isCapped ? "It ends by then" : design.beta ? "It accepts the usual rate" : "It runs until you finish it"],
+    ]),
+    isShort && notice("warning", "This may be too few", advice),
+  ];
+}

@@ -1,0 +1,48 @@
+// Numbers and times, written as the service's own sentences write them.
+
+export const NONE = "–";
+
+const written = (value, options) => value.toLocaleString("en-US", options).replace("-", "−");
+const scientific = (value, digits) =>
+  value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e").replaceAll("-", "−");
+
+export const count = (value) => written(value, { maximumFractionDigits: 0 });
+export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const signed = (value, write) => `${value > 0 ? "+" : ""}${write(value)}`;
+export const sentence = (code) => code[0].toUpperCase() + code.slice(1).replaceAll("_", " ");
+
+export function number(value, digits = 4) {
+  if (value == null) return NONE;
+  const size = Math.abs(value);
+  if (size === 0) return "0";
+  if (size < 1e-4 || size >= 1e12) return scientific(value, digits);
+  return size >= 10 ** digits ? count(value) : written(value, { maximumSignificantDigits: digits });
+}
+
+/** A figure that the user chose, in full. */
+export const exact = (value) => number(value, 12);
+export const percent = (share, digits = 3) => `${number(100 * share, digits)}%`;
+export const pValue = (p) => (p === 0 ? "< 1e−300" : number(p, 3));
+
+/** Writes any of `values` with enough digits to tell them all apart: a bound never rounds onto the null. */
+export function distinctly(values) {
+  const distinct = [...new Set(values.filter((value) => value != null))];
+  let digits = 3;
+  while (digits < 12 && new Set(distinct.map((value) => number(value, digits))).size < distinct.length) digits++;
+  return (value) => number(value, digits);
+}
+
+export function range(lower, upper, write) {
+  if (lower == null) return upper == null ? null : `at most ${write(upper)}`;
+  return upper == null ? `at least ${write(lower)}` : `${write(lower)} to ${write(upper)}`;
+}
+
+export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+export function ago(time) {
+  const seconds = (Date.now() - new Date(time)) / 1000;
+  for (const [unit, length] of [["day", 86_400], ["hour", 3600], ["minute", 60]]) {
+    if (seconds >= length) return `${plural(Math.floor(seconds / length), unit)} ago`;
+  }
+  return "just now";
+}

@@ -1,0 +1,152 @@
+// What each method's plots show. `walk` and `zStatistic` follow Figure 1 of Harris's paper.
+//
+// A panel is its path (x, y) and its layers. A layer is {kind, tone, label, paths}, and a path is a list of
+// [x, y], where an infinite value stands for the edge of the plot.
+
+import { confidence, horizon, hypotheses, ruleType, sourceType, thresholds, tracedLevel, unit } from "../design.js";
+import { count, distinctly, exact, number, range, sentence } from "../format.js";
+import { SIGNS, criticalZ } from "./rule.js";
+
+/** Only the registered rule decides, so wealth is shown only where it is that rule. */
+export function panelsFor(design) {
+  const byWealth = ruleType(design) === "anytime";
+  if (design.method === "martingale_z") return byWealth ? [wealth, walk] : [walk, zStatistic];
+  if (!byWealth) return [zStatistic, estimate];
+  if (design.family === "supplied") return [wealth];
+  return design.method === "bounded_mean" && design.null_mean == null ? [estimate] : [estimate, wealth];
+}
+
+const level = (y) => [[-Infinity, y], [Infinity, y]];
+const column = (points, field) => points.map((point) => point[field]);
+const countLabel = (design) => `${sentence(unit(design))}s`;
+const counted = (design, point) => [countLabel(design), count(point.n)];
+
+function walk(view) {
+  const { design, points } = view;
+  const end = Math.max(horizon(design) ?? 0, points.at(-1).v);
+  const curve = Array.from({ length: 101 }, (_, step) => (Math.sqrt(end) * step) / 100);
+  const single = criticalZ(design);
+  const paths = SIGNS[design.alternative].map((sign) => curve.map((root) => [root * root, sign * single * root]));
+  return {
+    title: "Sum against variance",
+    help: "With no effect the sum wanders around zero. The dashed curve alone is no reason to stop.",
+    xLabel: "Cumulative variance V",
+    yLabel: "Cumulative sum S",
+    x: column(points, "v"),
+    y: column(points, "s"),
+    end,
+    layers: [{ kind: "dashed", tone: "reference", label: `One test at α = ${exact(design.alpha)}`, paths }, ...ruleLayers(view, Math.sqrt)],
+    include: [0, ...paths.map((path) => path.at(-1)[1]), ...ruleLevels(view, Math.sqrt)],
+    readout: (point) => [counted(design, point), ["V", number(point.v)], ["S", number(point.s)]],
+  };
+}
+
+function zStatistic(view) {
+  const { design, decision, points } = view;
+  const byVariance = design.method === "martingale_z";
+  const when = { fixed_variance: "at the stopping variance", first_crossing: "at any time" }[ruleType(design)] ?? "at a look";
+  return {
+    title: `Z against the boundary${subject(decision)}`,
+    help: `The null is rejected if Z is beyond the boundary ${when}.`,
+    xLabel: byVariance ? "Cumulative variance V" : countLabel(design),
+    yLabel: "Z statistic",
+    x: column(points, byVariance ? "v" : "n"),
+    y: column(points, "z"),
+    end: horizon(design),
+    layers: ruleLayers(view, () => 1),
+    include: [0, ...ruleLevels(view, () => 1)],
+    readout: (point) => [counted(design, point), byVariance && ["V", number(point.v)], ["Z", number(point.z)]],
+  };
+}
+
+/** Drawn as its logarithm, since wealth itself can pass the range of a float. */
+function wealth({ design, decision, points }) {
+  const { reject, accept } = thresholds(design);
+  const name = design.method === "sprt" ? "Likelihood ratio" : "Wealth";
+  const line = (kind, label, value) => ({ kind, tone: "rule", label: `${label} at ${number(value)}`, paths: [level(Math.log10(value))] });
+  const outcome = design.method === "ab" ? "This comparison is decided" : "The experiment stops";
+  return {
+    title: `Evidence${subject(decision)}`,
+    help: `${outcome} when the evidence reaches ${accept ? "either" : "the"} line.`,
+    xLabel: countLabel(design),
+    yLabel: `${name} (log scale)`,
+    x: column(points, "n"),
+    y: points.map((point) => (point.log_e_value == null ? null : point.log_e_value / Math.LN10)),
+    isLog: true,
+    layers: [line("line", "Reject the null", reject), accept && line("dashed", "Accept the null", accept)],
+    include: [0, Math.log10(reject), Math.log10(accept ?? 1)],
+    readout: (point) => [counted(design, point), [name, wealthText(point.log_e_value)]],
+  };
+}
+
+const wealthText = (log) => (Math.abs(log) > 700 ? `1e${Math.round(log / Math.LN10)}` : number(log == null ? null : Math.exp(log)));
+
+function estimate({ design, decision, points }) {
+  const levels = hypotheses(design, decision);
+  const name = design.method === "ab" ? "Difference" : "Mean";
+  const interval = intervalLayer(design, points);
+  // The first few estimates are wild, and would flatten the rest.
+  const late = points.filter((point) => point.n >= (interval ? 0.15 : 0.05) * points.at(-1).n);
+  const reference = ([label, value], index) => ({
+    kind: index ? "dotted" : "dashed",
+    tone: "reference",
+    label: `${label} (${exact(value)})`,
+    paths: [level(value)],
+  });
+  return {
+    title: `${name} over time${subject(decision)}`,
+    help: interval ? "The interval narrows as the data come in." : "The running average of the values.",
+    xLabel: countLabel(design),
+    yLabel: name,
+    x: column(points, "n"),
+    y: column(points, "estimate"),
+    layers: [interval, ...levels.map(reference)],
+    only: [...["estimate", "lower", "upper"].flatMap((field) => column(late, field)), ...levels.map(([, value]) => value)],
+    readout(point) {
+      const write = distinctly([point.estimate, point.lower, point.upper, ...levels.map(([, value]) => value)]);
+      return [counted(design, point), [name, write(point.estimate)], ["Interval", range(point.lower, point.upper, write)]];
+    },
+  };
+}
+
+function intervalLayer(design, points) {
+  const bounded = points.filter(({ lower, upper }) => lower != null || upper != null);
+  if (!bounded.length) return null;
+  const [label, tone] = [`${confidence(design)} interval`, "path"];
+  const low = (point, n = point.n) => [n, point.lower ?? -Infinity];
+  const high = (point, n = point.n) => [n, point.upper ?? Infinity];
+  if (ruleType(design) !== "group_sequential") {
+    return { kind: "band", tone, label, paths: [[...bounded.map((point) => low(point)), ...bounded.map((point) => high(point)).reverse()]] };
+  }
+  // It holds only at the looks, and the trace's next point may be a little after one.
+  const fresh = bounded.filter((point, index) => ["lower", "upper"].some((side) => point[side] !== bounded[index - 1]?.[side]));
+  const look = ({ n }) => (sourceType(design) === "summaries" ? n : design.rule.looks.findLast((size) => size <= n));
+  const paths = fresh.map((point) => [low(point, look(point)), high(point, look(point))]);
+  return { kind: "bars", tone, label: `${label} at each look`, paths };
+}
+
+/** `stretch` turns a critical Z at some information into the panel's units. */
+function ruleLayers({ design, decision, boundary }, stretch) {
+  if (!boundary.length) return [];
+  const kind = ruleType(design);
+  const signs = SIGNS[tracedLevel(design, decision).alternative];
+  const paths = signs.map((sign) => boundary.map(([at, z]) => [at, sign * z * stretch(at)]));
+  const name = sourceType(design) === "summaries" && kind === "group_sequential" ? "Planned boundary" : "Boundary";
+  const end = horizon(design);
+  const endLabel = design.method === "martingale_z" ? `Stopping variance (${exact(end)})` : `Planned end (${count(end)})`;
+  return [
+    { kind: kind === "first_crossing" ? "line" : "marks", tone: "rule", label: name, paths },
+    { kind: "dotted", tone: "reference", label: endLabel, paths: [[[end, -Infinity], [end, Infinity]]] },
+  ];
+}
+
+/** The boundary's values that must be in view. A flat boundary on S starts at infinity on Z. */
+function ruleLevels({ design, decision, boundary }, stretch) {
+  const shown = ruleType(design) === "first_crossing" ? boundary.slice(boundary.length / 2) : boundary;
+  const signs = SIGNS[tracedLevel(design, decision).alternative];
+  return signs.flatMap((sign) => shown.map(([at, z]) => sign * Math.min(z, 8) * stretch(at)));
+}
+
+function subject({ comparisons }) {
+  return comparisons?.length > 1 ? `: ${comparisons[0].arm} on ${comparisons[0].metric}` : "";
+}
