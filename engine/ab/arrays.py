@@ -6,4 +6,6 @@ from engine.core.running import running_sum
 
 def accumulate(carried: Floats, steps: Floats) -> Floats:
     """`running_sum` along the last axis."""
+    if steps.shape[-1] == 1:
+        return steps + carried[..., None]
     return running_sum(carried.T, steps.T).T

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.ab.skew import Skew
 from engine.core.columns import Floats
 from engine.core.decision import finite
 from engine.mean.small_samples import Allowance
@@ -42,12 +43,12 @@ def sizes_of(steps: Floats, counts: Floats, inverses: Floats, usual: Floats, all
     # However large its chances were said to be, a side knows no more than its count allows.
     loads = np.maximum(inverses, steps * steps / np.maximum(counts, 1.0))
     load = loads[0] + loads[1]
-    degrees = np.where(smaller >= allowance.fewest, smaller - 1.0, np.nan)
+    units, degrees, divisor = counts[0] + counts[1], smaller - 1.0, steps
+    if min(smaller[:, 0].tolist()) < allowance.fewest:
+        degrees = np.where(smaller >= allowance.fewest, degrees, np.nan)
+        units, divisor = np.maximum(units, 1.0), np.where(smaller, steps, np.nan)
     inflation = degrees / (degrees - allowance.lost_degrees)
-    units = np.maximum(counts[0] + counts[1], 1.0)
-    return Sizes(
-        steps, units, smaller, loads, load, load / usual, inflation, np.where(smaller, steps, np.nan)
-    )
+    return Sizes(steps, units, smaller, loads, load, load / usual, inflation, divisor)
 
 
 class Sums(NamedTuple):
@@ -59,6 +60,8 @@ class Sums(NamedTuple):
     """Of (e / p)^2."""
     squares: Floats
     """Of e^2."""
+    slope: Floats | float
+    """The `variance_slope`, which the two sides share."""
 
 
 def effect_path(sums: Sums, sizes: Sizes, null: float) -> Path:
@@ -70,11 +73,13 @@ def effect_path(sums: Sums, sizes: Sizes, null: float) -> Path:
     """
     total = sums.values[0] - sums.values[1]
     own = sums.weighted_squares[0] + sums.weighted_squares[1]
-    pooled = (sums.squares[0] + sums.squares[1]) * sizes.load
-    v = np.maximum(own, np.maximum(pooled, total * total) / sizes.units)
+    pooled = (sums.squares[0] + sums.squares[1]) * sizes.load / sizes.units
+    v = np.maximum(np.maximum(own, pooled), total * total / sizes.units)
     v = np.where(v, v * sizes.inflation, np.nan)
-    estimate = total / sizes.divisor
-    return Path(estimate, (estimate - null) * sizes.steps, v, sizes.steps, sizes.clock)
+    estimate, slopes = total / sizes.divisor, sums.slope * sizes.loads
+    skew = Skew(v, pooled, slopes[0], slopes[1], estimate, sizes.divisor)
+    s, v = ((estimate - null) * sizes.steps, skew.variance_at(null)) if null else (estimate * sizes.steps, v)
+    return Path(estimate, s, v, sizes.steps, sizes.clock, skew.reaches)
 
 
 def control_share(sums: Sums, sizes: Sizes, v: float, at: tuple[int, int]) -> float:

@@ -2,13 +2,14 @@
 
 import math
 
+import numpy as np
 from pydantic import Field
 
 from engine.ab.design import ABDesign
 from engine.core.design import Number, Positive
 from engine.core.errors import DesignError
 from engine.mean.plan import MeanAssumptions, Planner, ZPlan
-from engine.mean.small_samples import allowance
+from engine.mean.small_samples import SlowStart, allowance
 
 
 class ABAssumptions(MeanAssumptions):
@@ -32,16 +33,23 @@ def plan_ab(design: ABDesign, assumptions: ABAssumptions) -> ZPlan:
         raise DesignError(f"`correlation` needs a covariate, and the goal {name!r} has none. Name one.")
     split = dict(zip(design.arms, design.split(), strict=True))
     shares = min(split[arm] for arm in design.treatments()), split[design.control]
-    effect = _effect(assumptions)
-    noise = _noise(assumptions, effect, *shares)
-    if noise is None and effect is not None:
-        raise DesignError(
-            "An effect needs the spread of the goal. Give `sd`, or a conversion rate as `baseline`."
-        )
+    effect, null = _effect(assumptions), goal.null_value()
+    _check_spread(assumptions, effect)
     goals = design.comparisons("goal")
-    fewest = math.ceil(allowance(design.alpha / goals).fewest / min(shares))
-    distance = None if effect is None else effect - goal.null_value()
-    return Planner(design, design.rule, assumptions, goals).plan(noise, distance, fewest)
+    start = _slow_start(design.alpha / goals, min(shares))
+
+    def noise(distance: float) -> float:
+        return _noise(assumptions, null + distance, null, *shares)
+
+    known = assumptions.sd or assumptions.baseline
+    planner = Planner(design, design.rule, assumptions, start, goals)
+    return planner.plan(noise if known else None, None if effect is None else effect - null)
+
+
+def _slow_start(alpha: float, share: float) -> SlowStart:
+    """An arm's k-th prediction has a variance of 1 / k, so m units lose about ln m to learning its mean."""
+    fewest, lost = allowance(alpha)
+    return SlowStart(math.ceil(fewest / share), lost / share, lambda n: (np.log(n * share) + 2) / (n * share))
 
 
 def _effect(assumptions: ABAssumptions) -> float | None:
@@ -52,26 +60,29 @@ def _effect(assumptions: ABAssumptions) -> float | None:
     return assumptions.lift * assumptions.baseline
 
 
-def _noise(assumptions: ABAssumptions, effect: float | None, arm: float, control: float) -> float | None:
-    """The larger of the two variances that the test compares: each side's own, and the pooled one."""
-    variances = _variances(assumptions, effect or 0.0)
-    if variances is None:
-        return None
-    own = variances[0] / arm + variances[1] / control
-    pooled = variances[0] / control + variances[1] / arm
-    return math.sqrt(max(own, pooled) * (1 - assumptions.correlation**2))
-
-
-def _variances(assumptions: ABAssumptions, effect: float) -> tuple[float, float] | None:
-    """Of one unit in the arm and in control."""
+def _check_spread(assumptions: ABAssumptions, effect: float | None) -> None:
     rate = assumptions.baseline
-    if assumptions.sd is not None:
-        return assumptions.sd**2, assumptions.sd**2
+    if assumptions.sd is not None or (rate is None and effect is None):
+        return
     if rate is None:
-        return None
-    if rate >= 1 or not 0 <= rate + effect <= 1:
         raise DesignError(
-            f"Without `sd` the goal is a conversion, but its rates would be {rate:g} and {rate + effect:g}. "
-            "Give fractions between 0 and 1, or give `sd`."
+            "An effect needs the spread of the goal. Give `sd`, or a conversion rate as `baseline`."
         )
-    return (rate + effect) * (1 - rate - effect), rate * (1 - rate)
+    if rate >= 1 or not 0 <= rate + (effect or 0.0) <= 1:
+        raise DesignError(
+            f"Without `sd` the goal is a conversion, but its rates would be {rate:g} and "
+            f"{rate + (effect or 0.0):g}. Give fractions between 0 and 1, or give `sd`."
+        )
+
+
+def _noise(assumptions: ABAssumptions, effect: float, null: float, arm: float, control: float) -> float:
+    """From the largest of the variances that the test compares: the own, the pooled and the null's."""
+    unexplained = 1 - assumptions.correlation**2
+    if assumptions.sd is not None:
+        return assumptions.sd * math.sqrt((1 / arm + 1 / control) * unexplained)
+    old = assumptions.baseline or 0.0
+    new = min(max(old + effect, 0.0), 1.0)
+    own = new * (1 - new) / arm + old * (1 - old) / control
+    pooled = new * (1 - new) / control + old * (1 - old) / arm
+    slope = 1 - 2 * (new * arm + old * control) / (arm + control)
+    return math.sqrt(max(own, pooled, pooled + slope * null * (1 / arm - 1 / control)) * unexplained)

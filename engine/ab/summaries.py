@@ -11,11 +11,15 @@ import numpy as np
 from engine.ab.design import ABDesign
 from engine.ab.effect import Sums, sizes_of
 from engine.ab.method import ABMethod, Measured
+from engine.ab.skew import slope_of_rates
 from engine.ab.split_check import LOG_ALARM, log_odds_of_counts
 from engine.ab.state import ABState
 from engine.core.columns import Columns, Floats
 from engine.core.method import Trace
 from engine.mean.totals import Received, SummariesMethod, Totals, summary_trace
+
+# A warehouse's averages of one constant may differ by this share of it.
+_ROUNDING = 1e-9
 
 
 @dataclass(slots=True, kw_only=True)
@@ -64,7 +68,9 @@ class ABOfSummaries(SummariesMethod[ABDesign, SummariesState], ABMethod[Summarie
         counts, means, variances = figures[:, self._sides, None]
         steps = np.full(counts.shape[1:], figures[0].sum())
         sizes = sizes_of(steps, counts, np.zeros(counts.shape), self._usual_load, self._allowance)
-        sums = Sums(steps * (means - means[1]), sizes.loads * variances, counts * variances)
+        gaps = means - means[1]
+        gaps[~variances.any(axis=0) & (np.abs(gaps) <= _ROUNDING * np.abs(means))] = 0.0
+        sums = Sums(steps * gaps, sizes.loads * variances, counts * variances, slope_of_rates(*figures))
         return self._measure(metric, sums, sizes, before, np.array([float(n)]), looks)
 
     def _look(self, state: SummariesState) -> int | None:

@@ -28,11 +28,21 @@ class Tally:
     """The steps, the units and the sum of 1 / p, each by side and treatment."""
     moments: Floats
     """By metric, the three `Sums`, each by side and treatment."""
+    skews: Floats
+    """The residuals' |e| and e |e|, each by metric and treatment."""
     fit: Floats
     """The regressions on covariates."""
 
     def at(self, row: int) -> "Tally":
-        by_row = (self.counts, self.totals, self.control_mass, self.exposure, self.moments, self.fit)
+        by_row = (
+            self.counts,
+            self.totals,
+            self.control_mass,
+            self.exposure,
+            self.moments,
+            self.skews,
+            self.fit,
+        )
         return Tally(self.origins, *[values[..., row].copy() for values in by_row])
 
     def control_mean(self, metric: int, treatment: int) -> float:
@@ -61,6 +71,7 @@ class Tallier:
             control_mass=np.zeros(metrics),
             exposure=np.zeros((3, *self._sides.shape)),
             moments=np.zeros((metrics, 3, *self._sides.shape)),
+            skews=np.zeros((2, metrics, arms - 1)),
             fit=covariates.first_fit(len(self._covariates)),
         )
 
@@ -92,7 +103,8 @@ class Tallier:
         control_mass = accumulate(before.control_mass, np.abs(values) * got[self._sides.item(1, 0)])
         exposure = accumulate(before.exposure, self._paired(exposure, chances))
         moments = accumulate(before.moments, self._paired(moments, chances))
-        return Tally(origins, counts, totals, control_mass, exposure, moments, fit)
+        skews = accumulate(before.skews, _skews(self._paired(residuals, chances)))
+        return Tally(origins, counts, totals, control_mass, exposure, moments, skews, fit)
 
     def _explained(self, fit: Floats, columns: Columns, centred: Floats) -> tuple[Floats | None, Floats]:
         if not self._covariates:
@@ -107,3 +119,9 @@ class Tallier:
         if chances.served is not None:
             paired *= chances.served[self._sides[0]] & chances.served[self._sides.item(1, 0)]
         return paired
+
+
+def _skews(paired_residuals: Floats) -> Floats:
+    residuals = paired_residuals[:, 0] + paired_residuals[:, 1]
+    sizes = np.abs(residuals)
+    return np.array([sizes, sizes * residuals])

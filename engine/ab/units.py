@@ -8,6 +8,7 @@ from engine.ab.chances import Allocation
 from engine.ab.design import ABDesign
 from engine.ab.effect import Sums, sizes_of
 from engine.ab.method import ABMethod
+from engine.ab.skew import variance_slope
 from engine.ab.split_check import LOG_ALARM, SplitBets, bet_on_arms, first_bets
 from engine.ab.state import ABState
 from engine.ab.tally import Tallier, Tally
@@ -17,6 +18,8 @@ from engine.mean.ztest import joined
 
 # Working memory is about 40 floats for each row, arm and metric.
 _CELLS_AT_ONCE = 2**17
+# With more rows than this, the page faults of larger arrays cost more than the calls saved.
+_ROWS_AT_ONCE = 2048
 
 
 @dataclass(slots=True, kw_only=True)
@@ -29,7 +32,7 @@ class ABOfUnits(ABMethod[UnitsState]):
     def __init__(self, design: ABDesign) -> None:
         super().__init__(design)
         self.columns = _columns(design)
-        self.chunk_rows = min(self.chunk_rows, _CELLS_AT_ONCE // (len(design.arms) * len(design.metrics)))
+        self.chunk_rows = min(_ROWS_AT_ONCE, _CELLS_AT_ONCE // (len(design.arms) * len(design.metrics)))
         self._arm_numbers = np.arange(len(design.arms), dtype=np.float64)[:, None]
         self._allocation = Allocation(design)
         self._tallier = Tallier(design, self._sides)
@@ -62,9 +65,10 @@ class ABOfUnits(ABMethod[UnitsState]):
         exposure = tallies.exposure
         sizes = sizes_of(exposure[0, 0], exposure[1], exposure[2], self._usual_load, self._allowance)
         n = np.arange(state.n + 1.0, state.n + 1.0 + got.shape[1])
+        slopes, sums = variance_slope(tallies.skews[0], tallies.skews[1]), tallies.moments
         measured = [
-            self._measure(metric, Sums(sums[0], sums[1], sums[2]), sizes, state.n, n)
-            for metric, sums in enumerate(tallies.moments)
+            self._measure(m, Sums(sums[m, 0], sums[m, 1], sums[m, 2], slopes[m]), sizes, state.n, n)
+            for m in range(len(sums))
         ]
         row, decided = self._first_event(state, measured)
         tally = tallies.at(row)

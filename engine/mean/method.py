@@ -13,16 +13,14 @@ from engine.core.columns import Column, Columns, Floats
 from engine.core.decision import Report, caution
 from engine.core.method import Method, State, Trace
 from engine.core.plan import Plan
-from engine.core.running import running_sum
 from engine.mean.decision import ZDecision
 from engine.mean.design import MeanDesign
+from engine.mean.moments import Moments
 from engine.mean.plan import MeanAssumptions, ZPlan, plan_mean
-from engine.mean.small_samples import allowance
+from engine.mean.small_samples import NEARLY_NORMAL, allowance, skew_factor, squared_skewness
 from engine.mean.totals import Received, SummariesMethod, Totals, summary_trace
 from engine.mean.ztest import TRACE_FIELDS, Path, Reading, Scan, ZTest, joined
 
-# Cochran's rule: the mean is near enough to normal once n passes this many times the squared skewness.
-_COCHRAN = 25
 _SIDES = {1: "above", -1: "below"}
 
 
@@ -33,11 +31,7 @@ class MeanState(State):
 
 @dataclass(slots=True, kw_only=True)
 class ValuesState(MeanState):
-    origin: float = 0.0
-    """The first value. Sums are taken from it, so that a large offset costs no precision."""
-    total: float = 0.0
-    squares: float = 0.0
-    cubes: float = 0.0
+    moments: Moments = field(default_factory=Moments)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -72,12 +66,15 @@ class _Mean(Method[MeanDesign, S]):
     def _look(self, state: S) -> int | None:
         return self._test.monitor.look(state.n)
 
-    def _estimated_variance(self, n: Floats, squares: Floats) -> Floats:
-        """The variance of a sum of n values, or NaN where too little is known."""
+    def _variance(self, n: Any, squares: Any, cubes: Any = 0.0) -> Any:
+        """Of a sum of n values, or NaN where too little is known. For floats or arrays."""
+        if (sd := self.design.sd) is not None:
+            return n * (sd * sd)
         fewest, lost_degrees = self._allowance
-        if n.item(0) >= fewest and squares.item(0) > 0:
-            return squares * n / (n - (1 + lost_degrees))
-        return squares * n / np.where((n >= fewest) & (squares > 0), n - (1 + lost_degrees), np.nan)
+        known = (n >= fewest) & (squares > 0)
+        if known is not True:
+            squares = np.where(known, squares, np.nan)
+        return squares * n / (n - (1 + lost_degrees)) * skew_factor(squares, cubes)
 
     def _verdict(self, scan: Scan, reading: Reading, n: int) -> dict[str, Any]:
         if reading.side:
@@ -114,6 +111,8 @@ class MeanOfValues(_Mean[ValuesState]):
 
     def step(self, state: ValuesState, columns: Columns) -> tuple[ValuesState, Trace | None]:
         values, traces = columns["value"], []
+        if len(values) == 1:
+            return self._step_to_pause(state, values)
         while len(values) and not state.stopped:
             rows = self._test.rows_to_pause(state.n, len(values))
             state, trace = self._step_to_pause(state, values[:rows])
@@ -122,39 +121,32 @@ class MeanOfValues(_Mean[ValuesState]):
         return state, joined(traces)
 
     def _step_to_pause(self, state: ValuesState, values: Floats) -> tuple[ValuesState, Trace | None]:
-        origin = state.origin if state.n else values.item(0)
-        n = np.arange(state.n + 1.0, state.n + 1.0 + len(values))
-        centred = values - origin
-        totals = running_sum(state.total, centred)
-        means = totals / n
-        # Welford's update: the value's distance from the mean before it, times that from the mean after.
-        after = centred - means
-        products = after * after * (n / np.maximum(n - 1.0, 1.0))
-        squares, cubes = running_sum(state.squares, products), running_sum(state.cubes, products * after)
-        sd = self.design.sd
-        v = self._estimated_variance(n, squares) if sd is None else n * (sd * sd)
-        s = totals + n * (origin - self.design.null_mean)
-        sizes = n[None]
-        scan = self._test.scan(Path((means + origin)[None], s[None], v[None], sizes, sizes), state.n, n)
+        before = state.moments if state.n else Moments(origin=values.item(0))
+        if len(values) == 1:
+            moments = before.with_value(values.item(0), state.n + 1.0)
+            figures = np.array(self._figures(moments, state.n + 1.0)).reshape(-1, 1, 1)
+        else:
+            n = np.arange(state.n + 1.0, state.n + 1.0 + len(values))
+            moments = before.with_values(values, n)
+            figures = np.array(self._figures(moments, n))[:, None]
+        sizes = figures[3]
+        scan = self._test.scan(Path(figures[0], figures[1], figures[2], sizes, sizes), state.n, sizes[0])
         row = int(scan.crossed.argmax())
         row = row if scan.crossed.item(row) else len(values) - 1
-        reading = self._test.read(scan, 0, row, state.reading)
-        advanced = ValuesState(
-            n=state.n + row + 1,
-            reading=reading,
-            origin=origin,
-            total=totals.item(row),
-            squares=squares.item(row),
-            cubes=cubes.item(row),
-            **self._verdict(scan, reading, state.n + row + 1),
-        )
+        size, reading = state.n + row + 1, self._test.read(scan, 0, row, state.reading)
+        moments = moments if len(values) == 1 else moments.at(row)
+        advanced = ValuesState(n=size, reading=reading, moments=moments, **self._verdict(scan, reading, size))
         return advanced, self._test.trace(scan, row, state.reading, reading)
 
+    def _figures(self, moments: Moments, n: Any) -> tuple[Any, ...]:
+        """The estimate, S, V and n."""
+        s = moments.total + n * (moments.origin - self.design.null_mean)
+        return moments.total / n + moments.origin, s, self._variance(n, moments.squares, moments.cubes), n
+
     def _warnings(self, state: ValuesState) -> list[dict[str, str]]:
-        if state.reading.z is None or state.n < self._allowance.fewest or not state.squares:
+        if state.n < self._allowance.fewest or not state.moments.squares:
             return super()._warnings(state)
-        lopsided = state.cubes / state.squares
-        if _COCHRAN * lopsided * lopsided <= state.squares or state.n < 2 * _COCHRAN:
+        if squared_skewness(state.moments.squares, state.moments.cubes) < NEARLY_NORMAL:
             return []
         message = (
             "The values are too skewed for the normal approximation at this sample size, so the error rate "
@@ -178,8 +170,8 @@ class MeanOfSummaries(SummariesMethod[MeanDesign, SummariesState], _Mean[Summari
         received = self.totals.receive(state.received, totals, self._test.monitor, size)
         if received is None or not size:
             return replace(state, received=received or state.received), None
-        n, means, sd = totals[:1], totals[1:2], self.design.sd
-        v = self._estimated_variance(n, totals[2:] * (n - 1)) if sd is None else n * (sd * sd)
+        n, means = totals[:1], totals[1:2]
+        v = self._variance(n, totals[2:] * (n - 1))
         path = Path(means, n * (means - self.design.null_mean), v, n, n)
         scan = self._test.scan(path, state.n, n[0], received.looks)
         reading = self._test.read(scan, 0, 0, state.reading)

@@ -1,6 +1,7 @@
 """Plans for `mean` and `ab`, which differ only in what one observation adds to Z."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from pydantic import Field
@@ -9,13 +10,19 @@ from engine.core.design import MAX_COUNT, Alternative, Design, Positive
 from engine.core.errors import DesignError
 from engine.core.plan import Assumptions, Plan
 from engine.mean.design import MeanDesign
-from engine.mean.small_samples import allowance
+from engine.mean.small_samples import NO_DELAY, SlowStart, allowance, usual_skew_excess
 from engine.mean.walks import Walks
 from engine.rules import AnyRule
 from engine.rules.anytime import Anytime
 from engine.rules.group_sequential import GroupMonitor
 from engine.rules.monitor import HorizonMonitor
-from engine.rules.numerics import upper_quantile
+from engine.rules.numerics import solve_rising, upper_quantile
+
+# For an effect this far from the null: the standard error of its estimate, times the root of n.
+Noise = Callable[[float], float]
+
+_LARGEST_DRIFT = 1e3
+_FIXED_POINT_STEPS = 30
 
 
 class MeanAssumptions(Assumptions):
@@ -37,59 +44,64 @@ class ZPlan(Plan):
 
 
 class Planner:
-    """`noise` is the standard error of the estimate times the root of n; `distance` is from the null."""
-
-    def __init__(self, design: Design, rule: AnyRule, assumptions: MeanAssumptions, shares: int = 1) -> None:
+    def __init__(
+        self, design: Design, rule: AnyRule, assumptions: MeanAssumptions, start: SlowStart, shares: int = 1
+    ) -> None:
         self._design = design
         self._rule = rule
         self._assumptions = assumptions
+        self._start = start
         self._alpha = design.alpha / shares
         self._monitor = rule.monitor(self._alpha, design.alternative)
 
-    def plan(self, noise: float | None, distance: float | None, fewest: int) -> ZPlan:
-        """`fewest` is the sample size at which claims begin."""
-        drift = (
-            None
-            if noise is None or distance is None
-            else _towards(self._design.alternative, distance) / noise
-        )
+    def plan(self, noise: Noise | None, distance: float | None) -> ZPlan:
+        """`distance` is that of the assumed effect from the null."""
+        drift = None
+        if noise is not None and distance is not None:
+            drift = _towards(self._design.alternative, distance) / noise(distance)
         if isinstance(self._monitor, HorizonMonitor):
             figures = self._to_horizon(self._monitor, drift)
         else:
-            figures = self._open_ended(drift, fewest)
+            figures = self._open_ended(drift)
         if self._assumptions.monte_carlo is not None:
             figures["boundaries"] = self._simulated_boundaries(self._assumptions.monte_carlo)
         smallest = figures.pop("smallest_drift", None)
         if noise is not None and smallest is not None:
-            figures["minimum_detectable_effect"] = smallest * noise
+            figures["minimum_detectable_effect"] = self._distance_for(smallest, noise, distance)
         single = upper_quantile(self._alpha / self._monitor.sides) - upper_quantile(self._assumptions.power)
-        figures["fixed_n"] = _size_for(single, drift)
-        return ZPlan(method=self._design.method, summary=self._summary(figures, noise), **figures)
+        figures["fixed_n"] = _size_for(single, drift, NO_DELAY)
+        summary = self._summary(figures, has_spread=noise is not None)
+        return ZPlan(method=self._design.method, summary=summary, **figures)
 
     def _to_horizon(self, monitor: HorizonMonitor, drift: float | None) -> dict[str, Any]:
-        horizon, limit = monitor.horizon, self._design.max_n
+        horizon, limit, start = monitor.horizon, self._design.max_n, self._start
         if limit is not None and limit < horizon:
             raise DesignError(
                 f"max_n ({limit:,}) would end the test before its rule's horizon ({horizon:,.0f}). "
                 "Remove max_n, or shorten the rule."
             )
         needed = monitor.drift_for(self._assumptions.power)
-        figures = {
-            "boundaries": monitor.boundaries,
-            "max_n": int(horizon),
-            "required_n": _size_for(needed, drift),
-            "expected_n_under_null": monitor.performance(0.0).expected_fraction * horizon,
-            "smallest_drift": needed / math.sqrt(horizon),
-        }
+        required = _size_for(needed, drift, start)
+        figures = {"boundaries": monitor.boundaries, "max_n": int(horizon), "required_n": required}
+        figures["expected_n_under_null"] = self._performance(monitor, 0.0)[1]
+        if horizon >= start.fewest:
+            figures["smallest_drift"] = needed / math.sqrt(horizon / start.inflation(horizon))
         if drift is not None:
-            expected = monitor.performance(min(max(drift * math.sqrt(horizon), -1e3), 1e3))
-            figures |= {"power": expected.power, "expected_n": expected.expected_fraction * horizon}
+            figures["power"], figures["expected_n"] = self._performance(monitor, drift)
         return figures
 
-    def _open_ended(self, drift: float | None, fewest: int) -> dict[str, Any]:
+    def _performance(self, monitor: HorizonMonitor, drift: float) -> tuple[float, float]:
+        horizon, start = monitor.horizon, self._start
+        if horizon < start.fewest:
+            return 0.0, horizon
+        total_drift = drift * math.sqrt(horizon / start.inflation(horizon))
+        expected = monitor.performance(min(max(total_drift, -_LARGEST_DRIFT), _LARGEST_DRIFT))
+        return expected.power, max(expected.expected_fraction * horizon, start.fewest)
+
+    def _open_ended(self, drift: float | None) -> dict[str, Any]:
         assumptions, rule = self._assumptions, self._rule
         assert isinstance(rule, Anytime)
-        walks = Walks(rule.monitor(self._alpha, self._design.alternative), fewest, assumptions.seed)
+        walks = Walks(rule.monitor(self._alpha, self._design.alternative), self._start, assumptions.seed)
         required = walks.size_for(assumptions.power, drift) if drift and drift > 0 else None
         limits = [size for size in (self._design.max_n, assumptions.n) if size]
         largest = min(limits) if limits else rule.expected_n or required
@@ -103,14 +115,27 @@ class Planner:
             figures["power"], figures["expected_n"] = walks.performance(drift, largest)
         return figures
 
+    def _distance_for(self, drift: float, noise: Noise, assumed: float | None) -> float:
+        """The spread of a rate depends on the effect, so the answer is a fixed point."""
+        alternative = self._design.alternative
+        sign = -1 if alternative == "less" or (alternative == "two_sided" and (assumed or 0) < 0) else 1
+        distance = 0.0
+        for _ in range(_FIXED_POINT_STEPS):
+            distance = drift * noise(sign * distance)
+        return distance
+
     def _simulated_boundaries(self, draws: int) -> list[float]:
         if not isinstance(self._monitor, GroupMonitor):
             raise DesignError("monte_carlo is for a group_sequential rule. Leave it out.")
         return self._monitor.simulated_boundaries(draws, self._assumptions.seed)
 
-    def _summary(self, figures: dict[str, Any], noise: float | None) -> str:
+    def _summary(self, figures: dict[str, Any], *, has_spread: bool) -> str:
         wanted, largest, required = self._assumptions.power, figures["max_n"], figures["required_n"]
-        if noise is None:
+        if largest is not None and largest < self._start.fewest:
+            return (
+                f"Nothing can be claimed by n = {largest:,}: the test needs {self._start.fewest:,} or more."
+            )
+        if not has_spread:
             spread = "`sd` or `baseline`" if self._design.method == "ab" else "`sd`"
             return f"Give {spread} for the smallest detectable effect, and `effect` too for the power."
         if "power" in figures:
@@ -124,9 +149,7 @@ class Planner:
                 f"{figures['expected_n']:,.0f} on average; {need}."
             )
         if (smallest := figures.get("minimum_detectable_effect")) is not None:
-            return f"By n = {largest:,} an effect {smallest:.4g} from the null is detected with power {wanted:g}."
-        if largest is not None:
-            return f"Nothing can be claimed by n = {largest:,}: the test needs more observations."
+            return f"By n = {largest:,} an effect {smallest:.4g} from the null has power {wanted:g}."
         return "Give `n` for the smallest detectable effect, or a detectable `effect` for the sample size."
 
 
@@ -140,16 +163,23 @@ def plan_mean(design: MeanDesign, assumptions: MeanAssumptions) -> ZPlan:
         raise DesignError(
             "An effect can only be planned for against the spread of the values. Give `sd` too."
         )
-    fewest = 1 if design.sd else allowance(design.alpha).fewest
-    return Planner(design, design.rule, assumptions).plan(sd, assumptions.effect, fewest)
+    start = NO_DELAY if design.sd else SlowStart(*allowance(design.alpha), usual_skew_excess)
+    noise = None if sd is None else lambda _: sd
+    return Planner(design, design.rule, assumptions, start).plan(noise, assumptions.effect)
 
 
 def _towards(alternative: Alternative, distance: float) -> float:
     return distance if alternative == "greater" else -distance if alternative == "less" else abs(distance)
 
 
-def _size_for(total_drift: float, drift: float | None) -> int | None:
+def _size_for(total_drift: float, drift: float | None, start: SlowStart) -> int | None:
     """The n at which Z has the mean `total_drift`."""
     if drift is None or drift * math.sqrt(MAX_COUNT) <= total_drift:
         return None
-    return max(math.ceil((total_drift / drift) ** 2), 1)
+    log_needed = 2 * math.log(max(total_drift / drift, 1.0))
+    enough = solve_rising(
+        lambda log_n: log_n - math.log(start.inflation(math.exp(log_n))) - log_needed,
+        math.log(start.fewest),
+        math.log(start.fewest) + log_needed + 1,
+    )
+    return math.ceil(math.exp(enough) * (1 - 1e-12))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ _MEANINGS = {
 }
 # A warehouse gives NULL for the mean of no units and for the variance of one.
 _NEEDED_FROM = {"mean": 1, "variance": 2}
+# A spread below this share of the mean is what rounding leaves of a constant.
+_ROUNDING = 1e-14
 
 
 @dataclass(slots=True)
@@ -85,6 +87,8 @@ class Totals:
         table = np.array([[columns[prefix + name] for prefix in self._prefixes] for name in self._figures])
         for row, figure in enumerate(self._figures[1:], start=1):
             table[row, table[0] < _NEEDED_FROM[figure]] = 0
+        for variances in table[2:]:
+            variances[np.sqrt(variances) <= _ROUNDING * np.abs(table[1])] = 0
         return np.asarray(table.transpose(2, 0, 1) + 0.0)  # Adding 0 turns -0.0 into 0.0 for the digest.
 
     def repeats(self, received: Received, columns: Columns) -> Mask:
@@ -108,9 +112,13 @@ class Totals:
                 f"{received.counts[group]:.0f}. Send cumulative totals, oldest first."
             )
             raise ObservationError(1, f"{self._prefixes[group]}n", int(counts[group]), problem)
-        digests = received.digests.copy()
-        digests[received.summaries % REMEMBERED_LOOKS] = digest
-        return Received(received.summaries + 1, monitor.take_look(received.looks, n), counts.copy(), digests)
+        looks = monitor.take_look(received.looks, n)
+        return replace(_with_digests(received, [digest]), looks=looks, counts=counts.copy())
+
+    def remember(self, received: Received, columns: Columns) -> Received:
+        """Record rows that come after the stop, only so that their repeats are known."""
+        fresh = self.read(columns)[~self.repeats(received, columns)]
+        return _with_digests(received, [_digest(totals) for totals in fresh])
 
 
 class SummariesMethod(Method[D, S]):
@@ -128,10 +136,24 @@ class SummariesMethod(Method[D, S]):
     def repeats(self, state: Any, columns: Columns) -> Mask:
         return self.totals.repeats(state.received, columns)
 
+    def advance(self, state: Any, columns: Columns) -> tuple[S, Trace | None]:
+        advanced: Any
+        advanced, trace = super().advance(state, columns)
+        if advanced.stopped:
+            advanced = replace(advanced, received=self.totals.remember(advanced.received, columns))
+        return advanced, trace
+
 
 def summary_trace(reading: Reading, before: int, n: int) -> Trace | None:
     """A summary is a trace point if it passes a scheduled size, which bounds their number."""
     return reading.as_trace(n) if scheduled(before, n) else None
+
+
+def _with_digests(received: Received, digests: Sequence[float]) -> Received:
+    ring = received.digests.copy()
+    for place, digest in enumerate(digests, start=received.summaries):
+        ring[place % REMEMBERED_LOOKS] = digest
+    return replace(received, summaries=received.summaries + len(digests), digests=ring)
 
 
 def _digest(totals: Floats) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.core.columns import Floats
 from engine.core.design import MAX_COUNT
+from engine.mean.small_samples import SlowStart
 from engine.rules.anytime import MixtureMonitor
 
 _WALKS = 10_000
@@ -21,9 +22,10 @@ _AMPLE_DRIFT = 16
 
 
 class Walks:
-    def __init__(self, monitor: MixtureMonitor, fewest: int, seed: int) -> None:
+    def __init__(self, monitor: MixtureMonitor, start: SlowStart, seed: int) -> None:
         self._monitor = monitor
-        self._fewest = fewest
+        self._start = start
+        self._fewest = start.fewest
         self._normals = np.random.default_rng(seed).standard_normal((_SIZES, _WALKS))
 
     def performance(self, drift: float, largest: int) -> tuple[float, float]:
@@ -66,4 +68,5 @@ class Walks:
         roots = np.sqrt(np.diff(sizes, prepend=0))
         sums = np.cumsum(self._normals[: len(sizes)] * roots[:, None], axis=0)
         missed = _OVERSHOOT * np.append(0, roots[1:] - 1)
-        return sizes, sums, (self._monitor.critical(sizes) * np.sqrt(sizes) - missed)[:, None]
+        bounds = self._monitor.critical(sizes) * np.sqrt(sizes * self._start.inflation(sizes))
+        return sizes, sums, (bounds - missed)[:, None]

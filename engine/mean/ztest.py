@@ -6,9 +6,10 @@ agreement: the interval excludes the null, and the p-value is at most alpha, exa
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Annotated, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator
@@ -45,6 +46,8 @@ def _counts_observations(rule: AnyRule) -> AnyRule:
 
 
 SizeRule = Annotated[AnyRule, AfterValidator(_counts_observations)]
+# A test and one row, with a float beside it; or a test and several rows, with an array.
+Cells = tuple[int, Any]
 
 
 class Path(NamedTuple):
@@ -58,6 +61,8 @@ class Path(NamedTuple):
     """How many steps `s` sums."""
     clock: Floats
     """The sample size as the mixture counts it, which is proportional to `v`."""
+    reaches: Callable[[Cells, Any], tuple[Any, Any]] | None = None
+    """For a lopsided interval: how far it goes below and above the estimate, given the critical Z."""
 
 
 class Scan(NamedTuple):
@@ -93,8 +98,16 @@ class Reading:
     """1 if the mean is shown to lie above the null, -1 if below, and otherwise 0."""
 
     def report(self) -> Report:
-        fields = {"s": self.s, "v": self.v, "z": self.z, "p_value": self.p_value, "boundary": self.boundary}
-        fields |= {"estimate": self.estimate, "lower": self.lower, "upper": self.upper}
+        fields = {
+            "s": self.s,
+            "v": self.v,
+            "z": self.z,
+            "p_value": self.p_value,
+            "boundary": self.boundary,
+            "estimate": self.estimate,
+            "lower": self.lower,
+            "upper": self.upper,
+        }
         if self.log_wealth is not None:
             fields |= wealth_report(self.log_wealth, self.highest_log_wealth)
         return fields
@@ -140,32 +153,31 @@ class ZTest:
 
     def read(self, scan: Scan, test: int, row: int, previous: Reading) -> Reading:
         path, at = scan.path, (test, row)
-        reading = Reading(
-            estimate=finite(path.estimate.item(at)),
-            s=finite(path.s.item(at)),
-            highest_log_wealth=max(
-                previous.highest_log_wealth, _highest(scan.log_wealth, test, row) - self._log_shares
-            ),
-            peak=max(previous.peak, _highest(scan.evidence, test, row)),
-        )
+        reading = Reading(finite(path.estimate.item(at)), finite(path.s.item(at)))
+        richest = _highest(scan.log_wealth, test, row)
+        reading.highest_log_wealth = max(previous.highest_log_wealth, richest - self._log_shares)
+        reading.peak = max(previous.peak, richest if self._anytime else _highest(scan.evidence, test, row))
         if not math.isnan(z := scan.z.item(at)):
             reading.v, reading.z = path.v.item(at), z
             reading.log_wealth = scan.log_wealth.item(at) - self._log_shares
-        if not is_tested(scan, row):
-            held = ("lower", "upper", "boundary", "p_value", "side")
-            return replace(reading, **{name: getattr(previous, name) for name in held})
-        self._judge(reading, scan, test, row)
+        if is_tested(scan, row):
+            self._judge(reading, scan, test, row)
+        else:
+            reading.lower, reading.upper, reading.boundary = previous.lower, previous.upper, previous.boundary
+            reading.p_value, reading.side = previous.p_value, previous.side
         return reading
 
     def trace(self, scan: Scan, last: int, previous: Reading, final: Reading) -> Trace | None:
         """The first test at the scheduled sizes among rows up to `last`, where it reads `final`."""
         end = scan.before + last + 1
         sizes = scheduled(scan.before, end)
-        points = [final.as_trace(end)] if sizes and sizes[-1] == end else []
+        if not sizes:
+            return None
+        points = [final.as_trace(end)] if sizes[-1] == end else []
         if len(sizes) > len(points):
             rows = np.array(sizes[: len(sizes) - len(points)]) - (scan.before + 1)
             return np.concatenate([self._earlier_points(scan, rows, previous), *points])
-        return points[0] if points else None
+        return points[0]
 
     def _judge(self, reading: Reading, scan: Scan, test: int, row: int) -> None:
         monitor, path, at, n = scan.monitor, scan.path, (test, row), scan.n.item(row)
@@ -175,13 +187,14 @@ class ZTest:
             return
         reading.boundary = boundary
         side = reading.side = (1 if reading.z > 0 else -1) if scan.crossed.item(at) else 0
-        # The null goes on the side of each bound that the rule says, whatever the rounding.
         reach, null = boundary * math.sqrt(reading.v) / path.steps.item(at), self.null
+        below, above = path.reaches(at, boundary) if path.reaches else (reach, reach)
+        # The null goes on the side of each bound that the rule says, whatever the rounding.
         if monitor.alternative != "less":
-            lower = reading.estimate - reach
+            lower = reading.estimate - below
             reading.lower = max(lower, math.nextafter(null, math.inf)) if side > 0 else min(lower, null)
         if monitor.alternative != "greater":
-            upper = reading.estimate + reach
+            upper = reading.estimate + above
             reading.upper = min(upper, math.nextafter(null, -math.inf)) if side < 0 else max(upper, null)
         p_value = monitor.p_value(n, reading.z, reading.peak)
         if p_value is not None and p_value <= monitor.alpha and not side:
@@ -191,7 +204,7 @@ class ZTest:
 
     def _earlier_points(self, scan: Scan, rows: np.typing.NDArray[np.intp], previous: Reading) -> Trace:
         """What `read` gives at each of these rows, none of which is a look."""
-        estimate, s, v, steps, clock = (values[0, rows] for values in scan.path)
+        estimate, s, v, steps, clock = (values[0, rows] for values in scan.path[:5])
         n, z, monitor, null = scan.n[rows], scan.z[0, rows], scan.monitor, self.null
         log_wealth = np.where(np.isnan(z), np.nan, scan.log_wealth[0, rows] - self._log_shares)
         points = np.array([n, s, v, z, log_wealth, estimate, estimate, estimate])
@@ -200,7 +213,8 @@ class ZTest:
             return points.T
         boundary = self._tabulated(clock) if self._anytime else np.array([*map(monitor.boundary, n.tolist())])
         reach, side = boundary * np.sqrt(v) / steps, np.sign(z) * scan.crossed[0, rows]
-        lower, upper = estimate - reach, estimate + reach
+        below, above = scan.path.reaches((0, rows), boundary) if scan.path.reaches else (reach, reach)
+        lower, upper = estimate - below, estimate + above
         lower = np.where(side > 0, np.maximum(lower, np.nextafter(null, np.inf)), np.minimum(lower, null))
         upper = np.where(side < 0, np.minimum(upper, np.nextafter(null, -np.inf)), np.maximum(upper, null))
         points[-2] = np.nan if monitor.alternative == "less" else lower
@@ -208,8 +222,11 @@ class ZTest:
         return points.T
 
     def _tabulated(self, clock: float | Floats) -> Floats:
-        table = _boundary_table(self._anytime, self.monitor.alpha, self.monitor.alternative)
-        return np.asarray(np.interp(clock, _TABLE_SIZES, table))
+        return np.asarray(np.interp(clock, _TABLE_SIZES, self._table))
+
+    @cached_property
+    def _table(self) -> Floats:
+        return _boundary_table(self._anytime, self.monitor.alpha, self.monitor.alternative)
 
 
 def is_tested(scan: Scan, row: int) -> bool:

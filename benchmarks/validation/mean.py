@@ -1,0 +1,106 @@
+"""Error rates, coverage and power of `mean`, beside a repeated Z-test."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from benchmarks.validation.ab_data import FIXED_TEST_DRIFT
+from benchmarks.validation.harness import Outcome, Scenario, Test, stopwise
+from engine.core.columns import Columns, Floats
+
+_N = 500
+_NAIVE_FROM = 20
+
+
+def rules(n: int) -> dict[str, dict[str, Any]]:
+    """Each rule, for an experiment of n observations."""
+    looks = [n * look // 5 for look in range(1, 6)]
+    return {
+        "anytime": {"type": "anytime"},
+        "anytime, expected_n": {"type": "anytime", "expected_n": n},
+        "first_crossing": {"type": "first_crossing", "n": n},
+        "group_sequential, 5 looks": {"type": "group_sequential", "looks": looks},
+    }
+
+
+def _every_boundary(n: int) -> dict[str, dict[str, Any]]:
+    shapes = ("pocock", "obrien_fleming", "spending_pocock", "spending_obrien_fleming", "spending_power")
+    uneven = {"type": "group_sequential", "looks": [n // 5, n // 3, n * 9 // 10, n]}
+    return {
+        shape: {**uneven, "boundary": shape, "exponent": 3 if shape == "spending_power" else None}
+        for shape in shapes
+    }
+
+
+def _naive(columns: Columns) -> Outcome:
+    values = columns["value"]
+    n = np.arange(1, len(values) + 1)
+    totals = np.cumsum(values)
+    squares = np.cumsum(values * values) - totals * totals / n
+    crossed = (n >= _NAIVE_FROM) & (totals * totals * (n - 1) > 1.96**2 * n * squares)
+    return Outcome(bool(crossed.any()), int(crossed.argmax()) + 1 if crossed.any() else len(values))
+
+
+def _tests(chosen: dict[str, dict[str, Any]], truth: float, **fields: Any) -> dict[str, Test]:
+    return {
+        label: stopwise({"method": "mean", "rule": rule, **fields}, truth) for label, rule in chosen.items()
+    }
+
+
+def _scenario(
+    name: str, values: Callable[[Generator], Floats], ours: dict[str, Test], **options: Any
+) -> Scenario:
+    others = {**options.pop("others", {}), "naive repeated Z": _naive}
+    return Scenario(
+        name, options.pop("null", True), lambda rng: {"value": values(rng)}, ours, others, **options
+    )
+
+
+def scenarios() -> list[Scenario]:
+    usual, effect = _tests(rules(_N), 0.0), FIXED_TEST_DRIFT / math.sqrt(_N)
+    # No test of an unbounded mean holds alpha for every distribution. These show where ours gives way.
+    unpromised = {f"Stopwise {label}, outside its assumptions": test for label, test in usual.items()}
+    return [
+        _scenario(
+            "normal, sd known; no effect", lambda rng: rng.standard_normal(_N), _tests(rules(_N), 0.0, sd=1)
+        ),
+        _scenario(
+            "normal, sd known, unequal looks; no effect",
+            lambda rng: rng.standard_normal(100),
+            _tests(_every_boundary(100), 0.0, sd=1),
+            max_runs=4000,
+        ),
+        _scenario(
+            "normal, 50 values; no effect",
+            lambda rng: rng.standard_normal(50),
+            _tests(rules(50), 0.0),
+            max_runs=4000,
+        ),
+        _scenario(
+            "normal, one-sided; no effect",
+            lambda rng: rng.standard_normal(_N),
+            _tests(rules(_N), 0.0, alternative="less"),
+            max_runs=2500,
+        ),
+        _scenario(
+            "Student's t with 3 degrees; no effect", lambda rng: rng.standard_t(3, _N), usual, max_runs=2500
+        ),
+        _scenario("exponential; no effect", lambda rng: rng.exponential(size=_N) - 1, usual, max_runs=4000),
+        _scenario(
+            "lognormal(0, 2); no effect",
+            lambda rng: rng.lognormal(0, 2, _N) - math.exp(2),
+            {},
+            others=unpromised,
+            max_runs=2500,
+        ),
+        _scenario(
+            f"normal; a fixed test of {_N} has power 0.80",
+            lambda rng: rng.normal(effect, 1, _N),
+            _tests(rules(_N), effect),
+            null=False,
+            max_runs=2500,
+        ),
+    ]

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from benchmarks.validation import ab_data
+from engine import DesignError, plan
+from engine.registry import build_method
+from tests.engine.ab.support import EVEN
+from tests.engine.mean.support import ANYTIME, crossing, is_plausible, looks
+
+N, RUNS = 2000, 250
+UNEVEN = {"method": "ab", "arms": {"old": 0.8, "new": 0.2}}
+
+
+def assert_simulation_agrees(design, draw, planned):
+    method, rng = build_method({**design, "max_n": N}), np.random.default_rng(0)
+    ends = [method.advance(method.start(), draw(rng))[0] for _ in range(RUNS)]
+    assert is_plausible(sum(end.decision == "reject_null" for end in ends), RUNS, planned.power, "two-sided")
+    assert np.mean([end.n for end in ends]) == pytest.approx(planned.expected_n, rel=0.08)
+
+
+def test_a_fixed_test_of_two_rates_needs_the_textbook_sample():
+    planned = plan({**EVEN, "rule": looks(1000)}, baseline=0.1, lift=0.1)
+    assert planned.fixed_n == pytest.approx(2 * 2.8016**2 * (0.1 * 0.9 + 0.11 * 0.89) / 0.01**2, abs=1)
+    assert planned.fixed_n < planned.required_n < planned.fixed_n + 50
+
+
+@pytest.mark.parametrize("rule", [ANYTIME, crossing(N), looks(500, 1200, N)])
+def test_the_smallest_effect_on_a_rate_has_the_planned_power(rule):
+    design = {**UNEVEN, "rule": rule}
+    effect = plan(design, baseline=0.2, n=N).minimum_detectable_effect
+    planned = plan(design, baseline=0.2, n=N, effect=effect)
+    assert (planned.power, planned.required_n) == pytest.approx((0.8, N), rel=0.03)
+    draw = ab_data.steady(N, 0.2, lambda rng, arm: rng.random(N) < 0.2 + effect * arm)
+    assert_simulation_agrees(design, draw, planned)
+
+
+def test_a_margin_is_planned_with_no_effect():
+    design = {**UNEVEN, "rule": crossing(N), "metrics": {"value": {"better": "lower", "margin": 0.05}}}
+    draw = ab_data.steady(N, 0.2, lambda rng, _: rng.random(N) < 0.1)
+    assert_simulation_agrees(design, draw, plan(design, baseline=0.1, effect=0))
+
+
+def test_a_covariate_is_planned_by_its_correlation():
+    design = {**EVEN, "rule": crossing(N), "metrics": {"value": {"covariate": "before"}}}
+    planned = plan(design, sd=1, effect=0.075, correlation=0.8)
+    assert_simulation_agrees(design, ab_data.with_covariate(N, 0.075), planned)
+
+
+def test_more_goal_comparisons_raise_the_boundary():
+    design = {"method": "ab", "arms": list("abc"), "metrics": {"x": {}, "y": {}}, "rule": looks(N)}
+    assert plan(design).boundaries == pytest.approx([2.4977], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("assumptions", "words"),
+    [
+        ({"effect": 0.1}, "needs the spread"),
+        ({"lift": 0.1, "sd": 1}, "with the `baseline`"),
+        ({"baseline": 0.9, "effect": 0.2}, "between 0 and 1"),
+        ({"baseline": 12}, "between 0 and 1"),
+        ({"sd": 1, "correlation": 0.5}, "needs a covariate"),
+    ],
+)
+def test_assumptions_that_cannot_work_are_refused(assumptions, words):
+    with pytest.raises(DesignError, match=words):
+        plan(EVEN, **assumptions)

@@ -1,0 +1,120 @@
+import csv
+import gzip
+import json
+import math
+from collections import Counter, defaultdict
+
+import pytest
+
+from engine import Experiment, ObservationError, analyze, plan
+from tests.engine.mean.support import ANYTIME, codes, crossing, looks
+
+ASOS = {
+    "method": "ab",
+    "arms": ["c", "t"],
+    "source": {"type": "summaries"},
+    "columns": {
+        f"{arm}.{field}": f"{name}_{arm}"
+        for arm in "ct"
+        for field, name in (("n", "count"), ("mean", "mean"), ("variance", "variance"))
+    },
+}
+
+
+def read(path):
+    with gzip.open(path, "rt") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def asos(shared):
+    series = defaultdict(list)
+    for row in read(shared / "data/ab/asos_13_experiments.csv.gz"):
+        series[row["experiment_id"], row["metric_id"]].append(row)
+    return series
+
+
+def size(row):
+    return int(row["count_c"]) + int(row["count_t"])
+
+
+def assert_is_welchs(decision, rows):
+    row = next(row for row in rows if size(row) == decision.n and row["variance_c"])
+    error = math.sqrt(sum(float(row[f"variance_{arm}"]) / int(row[f"count_{arm}"]) for arm in "ct"))
+    assert decision.z == pytest.approx((float(row["mean_t"]) - float(row["mean_c"])) / error, rel=1e-3)
+    json.dumps(decision.model_dump(), allow_nan=False)
+
+
+def test_every_asos_series_and_its_repeat(asos):
+    recommendations = Counter()
+    for rows in asos.values():
+        experiment = Experiment({**ASOS, "missing": "skip", "rule": ANYTIME})
+        decision = experiment.observe(rows)
+        assert_is_welchs(decision, rows)
+        assert experiment.observe(rows) == decision
+        recommendations[decision.recommendation] += 1
+    assert recommendations == {"continue": 37, "review": 7, "ship": 5, "roll_back": 3}
+
+
+@pytest.mark.parametrize("rule", [crossing, lambda n: looks(n // 2, n)])
+def test_asos_runs_past_a_horizon_at_unplanned_sizes(asos, rule):
+    for rows in (rows for (_, metric), rows in asos.items() if metric == "2"):
+        decision = analyze({**ASOS, "missing": "skip", "rule": rule(size(rows[12]) - 1000)}, rows)
+        assert decision.stopped_at <= size(rows[12])
+        assert (decision.decision == "reject_null") == (decision.p_value <= 0.05)
+        assert_is_welchs(decision, rows)
+
+
+def test_a_missing_asos_variance_is_refused_by_its_own_name(asos):
+    with pytest.raises(ObservationError, match=r"variance_c.*missing"):
+        analyze(ASOS, asos["6c4737", "2"])
+
+
+def test_the_bandit_log_has_too_few_clicks_for_any_claim(shared):
+    rows = read(shared / "data/bandit/bts_men.csv.gz")
+    names = {"arm": "item_id", "value": "click", "probability": "propensity_score"}
+    design = {"method": "ab", "arms": list(map(str, range(34))), "columns": names}
+    decision = analyze(design, {name: [row[name] for row in rows] for name in names.values()})
+    assert (decision.n, decision.recommendation, codes(decision)) == (10_000, "continue", [])
+    assert decision.arms == Counter(row["item_id"] for row in rows)
+    assert all(comparison.lower < 0 < comparison.upper for comparison in decision.comparisons)
+
+
+def test_the_outlier_in_cookie_cats_decides_nothing(shared):
+    rows = read(shared / "data/ab/cookie_cats.csv.gz")
+    design = {"method": "ab", "arms": ["gate_30", "gate_40"], "rule": crossing(len(rows))}
+    rounds = {"arm": [row["version"] for row in rows], "value": [int(row["sum_gamerounds"]) for row in rows]}
+    decision = analyze(design, rounds)
+    assert (decision.decision, decision.estimate) == ("not_rejected", pytest.approx(-1.157, abs=0.05))
+
+
+def test_the_reference_cases(shared):
+    cases = json.loads((shared / "cases.json").read_text())
+    cases = [case for case in cases if case["name"].startswith(("ab/", "groups/"))]
+    assert len(cases) >= 17
+    for case in (case for case in cases if "status" not in case["expect"]):
+        if case.get("plan"):
+            reply = plan(case["design"]).model_dump()
+        elif "file" in case:
+            reply = analyze(case["design"], read(shared / "data" / case["file"])).model_dump()
+        else:
+            rows = [row for pattern, times in case["runs"] for row in pattern * times]
+            reply = analyze(case["design"], rows).model_dump()
+        for path, wanted in case["expect"].items():
+            assert holds(look_up(reply, path), wanted), (case["name"], path)
+
+
+def look_up(reply, path):
+    if path == "warning":
+        return reply["warnings"][0]["code"]
+    for part in path.split("."):
+        reply = reply[int(part) if part.isdigit() else part]
+    return reply
+
+
+def holds(value, wanted):
+    if isinstance(wanted, list):
+        return len(value) == len(wanted) and all(map(holds, value, wanted))
+    if isinstance(wanted, dict):
+        return wanted["min"] <= value <= wanted["max"]
+    return value == (pytest.approx(wanted) if isinstance(wanted, float) else wanted)
