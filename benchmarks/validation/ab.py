@@ -16,6 +16,7 @@ from engine.registry import build_method
 
 EVEN = {"method": "ab", "arms": {"old": 0.5, "new": 0.5}}
 OPEN_ENDED = ("anytime", "anytime, expected_n")
+TUNED = ("anytime, expected_n", "first_crossing")
 # Uneven days of traffic, the last past the planned end, as shares of it.
 _DAYS = (0.07, 0.22, 0.31, 0.55, 0.83, 1.1)
 
@@ -89,6 +90,18 @@ def other_nulls() -> list[Scenario]:
     canaries = {label: _ships({**canary, "rule": rule}) for label, rule in rules(4000).items()}
     nulls = [
         ("errors of 0.1% and 1.1% at 95/5, a margin of 1%; shipped", data.rare_harm(4000), canaries, {}),
+        (
+            "lognormal(0, 2) at 90/10, 20,000 units; no effect",
+            data.lognormal(20_000),
+            _under(_uneven(0.1), 20_000, only=TUNED),
+            peers(),
+        ),
+        (
+            "0.5% conversion at 95/5, 40,000 units; no effect",
+            data.rare_conversion(40_000),
+            _under(_uneven(0.05), 40_000, only=TUNED),
+            peers(),
+        ),
         ("normal at 50/50; no effect", data.normal(1000), _under(EVEN, 1000), peers()),
         ("Thompson sampling, 4 arms; no effect", data.thompson(2000, [0.3] * 4), four_arms, peers(arms=4)),
         ("a covariate; no effect", data.with_covariate(1000), _under(adjusted, 1000), {}),
@@ -148,6 +161,6 @@ def scenarios() -> list[Scenario]:
         *hostile_nulls(),
         *other_nulls(),
         replace(power_at(20_000), max_runs=1200),
-        replace(power_at(1_000_000, only=("anytime, expected_n", "first_crossing")), max_runs=60),
+        replace(power_at(1_000_000, only=TUNED), max_runs=60),
         *other_effects(),
     ]

@@ -36,7 +36,7 @@ def test_intervals_cover_a_real_effect(scenario):
 
 
 def test_power_on_20_000_units():
-    results = outcomes(ab.power_at(20_000, only=("anytime, expected_n", "first_crossing")), 80)
+    results = outcomes(ab.power_at(20_000, only=ab.TUNED), 80)
     growthbook = next(found for name, found in results.items() if name.startswith("gbstats"))
     assert is_plausible(rate(results["first_crossing"]) * 80, 80, 0.75, "less")
     assert rate(results["anytime, expected_n"]) >= rate(growthbook) > 0.3
