@@ -21,13 +21,14 @@ SHORTEST_PILOT = 60
 LONGEST_PILOT = 200_000
 # Neighbouring steps are alike, so a pilot's spread is measured between this many stretches of it.
 _STRETCHES = 10
+_LONGEST_LEARNING = 200
 # The mean fourth power of a normal response, over its mean square squared.
 _NORMAL_KURTOSIS = 3.0
 
 
 @dataclass(frozen=True, slots=True)
 class Accrual:
-    """The V of n trials is taken to be log-normal about n times `step`."""
+    """The V of n trials is taken to be log-normal about `expected`."""
 
     step: float
     """The mean of B^2 Var[R]."""
@@ -40,15 +41,26 @@ class Accrual:
     degrees: float = math.inf
     """The degrees of freedom of `noise`."""
     pilot_effect: float | None = None
+    learning_trials: int = 1
+    learning_excess: float = 0.0
+    """What the first `learning_trials` add beyond `step`, while the history regression is still poor."""
+
+    def expected(self, trials: float) -> float:
+        return trials * self.step + self.learning_excess * min(trials / self.learning_trials, 1.0)
+
+    def usual_trials(self, variance: float) -> float:
+        """The inverse of `expected`."""
+        early_step = self.step + self.learning_excess / self.learning_trials
+        return max(variance / early_step, (variance - self.learning_excess) / self.step)
 
     def assured(self, trials: int) -> float:
         """The V that this many trials reach with the chance ASSURANCE."""
         margin = float(stdtrit(self.degrees, ASSURANCE)) * self._spread(trials)
-        return trials * self.step * math.exp(-margin)
+        return self.expected(trials) * math.exp(-margin)
 
     def chance(self, variance: float, trials: int) -> float:
         """The chance that this many trials reach `variance`."""
-        room = math.log(trials * self.step) - math.log(variance * (1 - VARIANCE_SLACK))
+        room = math.log(self.expected(trials)) - math.log(variance * (1 - VARIANCE_SLACK))
         spread = self._spread(trials)
         return float(stdtr(self.degrees, room / spread)) if spread else float(room >= 0)
 
@@ -101,8 +113,8 @@ def _stimulus_variances(design: MartingaleZDesign, assumptions: MartingaleZAssum
 def pilot_accrual(design: MartingaleZDesign, pilot: Batch) -> Accrual:
     steps, gains, total = _pilot_steps(design, pilot)
     pilot_effect = total / float(gains.sum()) if gains.any() else None
-    # While the regression is still learning, V grows faster than it will later.
-    steps = steps[len(steps) // 5 :] if design.adjust == "history" else steps
+    learning = min(len(steps) // 5, _LONGEST_LEARNING) if design.adjust == "history" else 0
+    early, steps = steps[:learning], steps[learning:]
     if not (step := float(steps.mean())) > 1e-200:
         raise DesignError(
             "The pilot adds no variance: its responses are 0 or missing, or its stimuli certain."
@@ -110,7 +122,16 @@ def pilot_accrual(design: MartingaleZDesign, pilot: Batch) -> Accrual:
     means = [stretch.mean() for stretch in np.array_split(steps / step, _STRETCHES)]
     doubt = float(np.var(means, ddof=1)) / _STRETCHES
     doubt = doubt if doubt > 1e-20 else 0.0
-    return Accrual(step, float(gains.mean()), doubt * len(steps), doubt, _STRETCHES - 1, pilot_effect)
+    return Accrual(
+        step=step,
+        gain=float(gains.mean()),
+        noise=doubt * len(steps),
+        doubt=doubt,
+        degrees=_STRETCHES - 1,
+        pilot_effect=pilot_effect,
+        learning_trials=max(learning, 1),
+        learning_excess=max(float(early.sum()) - learning * step, 0.0),
+    )
 
 
 def _pilot_steps(design: MartingaleZDesign, pilot: Batch) -> tuple[Floats, Floats, float]:

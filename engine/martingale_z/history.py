@@ -11,10 +11,11 @@ import numpy as np
 
 from engine.core.columns import Floats
 from engine.core.design import MAX_COUNT
-from engine.martingale_z.rows import PerTrial, clip, dot, last, previous, totals
+from engine.core.running import before_each
+from engine.martingale_z.rows import PerTrial, dot, in_order, last, previous
 
 DECAYS = (0.6, 0.9)
-RIDGE = 5.0
+RIDGE = 15.0
 """The penalty on standardized coefficients, worth this many trials with no association."""
 SAMPLE = 1000
 """Each refit adds at most this many trials to the regression: the latest. More would gain nothing."""
@@ -28,15 +29,13 @@ _WIDTH = _MEMORIES + 3
 _BLOCK = 800
 _SCALES = [decay ** -np.arange(_BLOCK + 1.0) for decay in DECAYS]
 _SMALLEST_SPREAD = 1e-280
-# Only absurd data reach this limit, which keeps the variance finite.
-_LARGEST_PREDICTION = 1e101
 
 
 def _refit_times() -> list[int]:
-    """After 2, 4, 8, 16 and 32 responses, and from there each time half as many again."""
-    times = [2, 4, 8, 16, 32]
+    """Often while there is much to learn: every eighth more responses up to 1,000, then every half more."""
+    times = [2, 4]
     while times[-1] < MAX_COUNT:
-        times.append(times[-1] * 3 // 2)
+        times.append(times[-1] + max(times[-1] // (8 if times[-1] < 1000 else 2), 4))
     return times
 
 
@@ -49,6 +48,8 @@ class History:
 
     trials: int = 0
     origins: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    extremes: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    """The lowest and the highest response so far. Predictions are kept between them."""
     memories: list[float] = field(default_factory=lambda: [0.0] * _MEMORIES)
     products: Floats = field(default_factory=lambda: np.zeros((_WIDTH, _WIDTH)))
     coefficients: list[float] = field(default_factory=lambda: [0.0] * (_WIDTH - 1))
@@ -61,70 +62,100 @@ def residuals(
     if not history.trials:
         history = History(origins=[float(np.ravel(response)[0]), float(np.ravel(mean)[0])])
     response, mean = response - history.origins[0], mean - history.origins[1]
-    stimulus = mean + deviation
-    if isinstance(response, float):
-        return _stretch(history, 1, response, mean, stimulus)
-    parts, done = [], 0
-    while done < len(response):
-        trials = history.trials
-        size = min(len(response) - done, _next_refit(trials) - trials, _BLOCK - trials % _BLOCK)
-        rows = slice(done, done + size)
-        part, history = _stretch(history, size, response[rows], mean[rows], stimulus[rows])
-        parts.append(part)
-        done += size
-    return np.concatenate(parts), history
+    memories, stored = _remember(history, response, mean + deviation)
+    predict = _predict_one if isinstance(response, float) else _predict_many
+    prediction, products, coefficients = predict(history, [mean, *memories, response])
+    prediction, extremes = _within_extremes(history.extremes, prediction, response)
+    return response - prediction, History(
+        trials=history.trials + (1 if isinstance(response, float) else len(response)),
+        origins=history.origins,
+        extremes=extremes,
+        memories=stored,
+        products=products,
+        coefficients=coefficients,
+    )
+
+
+def _remember(history: History, response: PerTrial, stimulus: PerTrial) -> tuple[list[PerTrial], list[float]]:
+    """The memories before each trial, and those to store after the last."""
+    before, stored, carried = [], [], iter(history.memories)
+    for values in (response, stimulus):
+        before.append(previous(next(carried), values))
+        stored.append(last(values))
+        for scales in _SCALES:
+            sums, level = _decaying_sums(next(carried), values, scales, history.trials % _BLOCK)
+            before.append(sums)
+            stored.append(level)
+    return before, stored
+
+
+def _decaying_sums(level: float, values: PerTrial, scales: Floats, start: int) -> tuple[PerTrial, float]:
+    """The sum before each value, and the scaled sum after the last. `start` is the place in the block."""
+    if isinstance(values, float):
+        after = level + values * scales.item(start + 1)
+        return level / scales.item(start), after / scales.item(_BLOCK) if start + 1 == _BLOCK else after
+    sums, done = np.empty(len(values) + 1), 0
+    while done < len(values):
+        size = min(len(values) - done, _BLOCK - start)
+        part = sums[done : done + size + 1]
+        part[0] = level
+        np.multiply(values[done : done + size], scales[start + 1 : start + size + 1], out=part[1:])
+        level = np.add.accumulate(part, out=part).item(size)
+        part /= scales[start : start + size + 1]
+        if start + size == _BLOCK:
+            level = part.item(size)
+        done, start = done + size, 0
+    return sums[:-1], level
 
 
 def _next_refit(trials: int) -> int:
     return _REFITS[bisect_right(_REFITS, trials)]
 
 
-def _stretch(
-    history: History, size: int, response: PerTrial, mean: PerTrial, stimulus: PerTrial
-) -> tuple[PerTrial, History]:
-    """Trials that share one block and one set of coefficients."""
-    remembered, memories = _remember(history, size, response, stimulus)
-    features, coefficients, products = [mean, *remembered], history.coefficients, history.products
-    prediction = coefficients[0] + dot(features, coefficients[1:])
-    trials, refit = history.trials + size, _next_refit(history.trials)
-    if (sampled := min(trials - (refit - SAMPLE), size)) > 0:
-        products = _with_rows(products, [*features, response], sampled)
-    after = History(
-        trials=trials,
-        origins=history.origins,
-        memories=memories,
-        products=products,
-        coefficients=_fit(products) if trials == refit else coefficients,
-    )
-    return response - clip(prediction, -_LARGEST_PREDICTION, _LARGEST_PREDICTION), after
+def _predict_one(history: History, row: list[float]) -> tuple[PerTrial, Floats, list[float]]:
+    """The prediction, with the products and coefficients after it. The response is last in `row`."""
+    products, coefficients = history.products, history.coefficients
+    prediction = dot([1.0, *row], coefficients)
+    until_refit = _next_refit(history.trials) - history.trials
+    if until_refit <= SAMPLE:
+        terms = np.array([1.0, *row])
+        products = products + terms[:, None] * terms
+    return prediction, products, _fit(products) if until_refit == 1 else coefficients
 
 
-def _remember(
-    history: History, size: int, response: PerTrial, stimulus: PerTrial
-) -> tuple[list[PerTrial], list[float]]:
-    """The memories before each trial, and those to store after the last."""
-    start, single = history.trials % _BLOCK, isinstance(response, float)
-    carried = iter(history.memories)
-    before, stored = [], []
-    for values in (response, stimulus):
-        before.append(previous(next(carried), values))
-        stored.append(last(values))
-        for scales in _SCALES:
-            old = scales.item(start) if single else scales[start : start + size]
-            new = scales.item(start + 1) if single else scales[start + 1 : start + size + 1]
-            level = next(carried)
-            sums = totals(level, values * new)
-            before.append(previous(level, sums) / old)
-            stored.append(last(sums) / (scales.item(_BLOCK) if start + size == _BLOCK else 1.0))
-    return before, stored
+def _predict_many(history: History, columns: list[Floats]) -> tuple[PerTrial, Floats, list[float]]:
+    products, coefficients = history.products, history.coefficients
+    size = len(columns[0])
+    rows = np.array([np.ones(size), *columns])
+    prediction, start = np.empty(size), 0
+    while start < size:
+        refit = _next_refit(history.trials + start) - history.trials
+        part = rows[:, start:refit]
+        prediction[start:refit] = in_order(part[:-1] * np.array(coefficients)[:, None])
+        if (sample := rows[:, max(start, refit - SAMPLE) : refit]).size:
+            products = _with_rows(products, sample)
+        if refit <= size:
+            coefficients = _fit(products)
+        start = refit
+    return prediction, products, coefficients
 
 
-def _with_rows(products: Floats, columns: list[PerTrial], latest: int) -> Floats:
-    """Add the outer products of the latest rows, strictly in order."""
-    if isinstance(columns[-1], float):
-        row = np.array([1.0, *columns])
-        return np.asarray(products + row[:, None] * row)
-    rows = np.array([np.ones(latest), *(values[-latest:] for values in columns)])
+def _within_extremes(
+    extremes: list[float], prediction: PerTrial, response: PerTrial
+) -> tuple[PerTrial, list[float]]:
+    low, high = extremes
+    if isinstance(response, float):
+        return min(max(prediction, low), high), [min(low, response), max(high, response)]
+    after = [min(low, float(response.min())), max(high, float(response.max()))]
+    if after == extremes:
+        return prediction.clip(low, high), after
+    lows = np.minimum.accumulate(before_each(low, response))
+    highs = np.maximum.accumulate(before_each(high, response))
+    return prediction.clip(lows, highs), after
+
+
+def _with_rows(products: Floats, rows: Floats) -> Floats:
+    """Add each trial's outer product, strictly in order."""
     terms = rows[:, None] * -rows
     terms[..., 0] = products - terms[..., 0]
     # A sum would be taken pairwise, and so depend on the batch. A difference is taken in order.

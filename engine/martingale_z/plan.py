@@ -40,15 +40,17 @@ def plan_test(
     if trials is not None:
         figures |= {
             "variance": _rounded_down(accrual.assured(trials)),
-            "expected_variance": trials * accrual.step,
+            "expected_variance": accrual.expected(trials),
         }
-    drift = _drift(design, accrual, assumptions.effect)
+    span = _span(accrual, monitor, trials)
+    step = accrual.expected(span) / span
+    drift = _drift(design, accrual.gain / math.sqrt(step), assumptions.effect)
     if monitor is None:
         figures |= _open_ended(design, wealth, assumptions, trials, drift)
     else:
         figures |= _to_horizon(monitor, accrual, assumptions.power, trials, drift)
     if (smallest := figures.pop("smallest_drift", None)) is not None:
-        figures["minimum_detectable_effect"] = smallest * math.sqrt(accrual.step) / accrual.gain
+        figures["minimum_detectable_effect"] = smallest * math.sqrt(step) / accrual.gain
     summary = _summary(figures, trials, assumptions.power)
     return MartingaleZPlan(
         method=design.method, summary=summary, pilot_effect=accrual.pilot_effect, **figures
@@ -80,11 +82,18 @@ def _rounded_down(variance: float) -> float:
     return float(f"{math.floor(variance / unit * (1 + 1e-10)) * unit:.4g}")
 
 
-def _drift(design: MartingaleZDesign, accrual: Accrual, effect: float | None) -> float | None:
+def _span(accrual: Accrual, monitor: HorizonMonitor | None, trials: int | None) -> float:
+    """The trials over which the steps are averaged."""
+    if monitor is not None:
+        return max(accrual.usual_trials(monitor.horizon), 1.0)
+    return trials or 5 * accrual.learning_trials
+
+
+def _drift(design: MartingaleZDesign, per_effect: float, effect: float | None) -> float | None:
     """The mean of a step, in its standard deviations, towards the alternative."""
     if effect is None:
         return None
-    drift = effect * accrual.gain / math.sqrt(accrual.step)
+    drift = effect * per_effect
     if abs(drift) > 1 + 1e-9:
         raise DesignError(
             f"Responses of this size allow an effect of at most {abs(effect / drift):.4g}. The effect is the "
@@ -96,17 +105,16 @@ def _drift(design: MartingaleZDesign, accrual: Accrual, effect: float | None) ->
 def _to_horizon(
     monitor: HorizonMonitor, accrual: Accrual, power: float, trials: int | None, drift: float | None
 ) -> Figures:
-    needed, usual = monitor.drift_for(power), monitor.horizon / accrual.step
+    needed, usual = monitor.drift_for(power), _span(accrual, monitor, trials)
     figures: Figures = {"max_n": accrual.trials_for(monitor.horizon)}
     if drift is not None and drift > 1 / MAX_MAGNITUDE:
-        variance = (needed / drift) ** 2 * accrual.step
+        variance = (needed / drift) ** 2 * accrual.expected(usual) / usual
         if required := accrual.trials_for(variance):
             figures |= {"required_variance": variance, "required_n": required}
     if trials is not None:
         figures["reach_probability"] = accrual.chance(monitor.horizon, trials)
     if figures["max_n"] is None or figures.get("reach_probability", 1.0) < _LIKELY:
         return figures
-    usual = max(usual, 1.0)
     figures["smallest_drift"] = needed / math.sqrt(usual)
     figures["expected_n_under_null"] = monitor.performance(0.0).expected_fraction * usual
     if drift is not None:
@@ -137,21 +145,25 @@ def _open_ended(
     return figures
 
 
+def _trials(count: int) -> str:
+    return "1 trial" if count == 1 else f"{count:,} trials"
+
+
 def _summary(figures: Figures, trials: int | None, wanted: float) -> str:
     largest, parts = figures["max_n"], []
     if trials is not None:
-        parts.append(f"{trials:,} trials very likely reach V = {figures['variance']:g}")
+        parts.append(f"{_trials(trials)} will very likely reach V = {figures['variance']:g}")
     if figures.get("reach_probability", 1.0) < _LIKELY:
         parts.append(f"the design's horizon is too far, with a chance of {figures['reach_probability']:.2f}")
     if "power" in figures:
-        parts.append(f"by {largest:,} trials the design has power {figures['power']:.2f}")
+        parts.append(f"by {_trials(largest)} the design has power {figures['power']:.2f}")
     elif (smallest := figures.get("minimum_detectable_effect")) is not None:
         parts.append(
-            f"by {largest:,} trials the design detects an effect of {smallest:.3g} with power {wanted:g}"
+            f"by {_trials(largest)} the design detects an effect of {smallest:.3g} with power {wanted:g}"
         )
     if required := figures.get("required_n"):
         horizon = f"V = {figures['required_variance']:.4g} and " if "required_variance" in figures else ""
-        parts.append(f"power {wanted:g} needs {horizon}{required:,} trials")
+        parts.append(f"power {wanted:g} needs {horizon}{_trials(required)}")
     text = (
         "; ".join(parts) or "give `n` for the V to register, or a detectable `effect` for the trials needed"
     )
