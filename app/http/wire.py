@@ -66,7 +66,7 @@ async def read_bytes(scope: Scope, receive: Receive, limit: int = MAX_BODY_BYTES
 async def read_json(request: Request) -> object:
     """A small JSON body, whatever the content type says."""
     body = await read_bytes(request.scope, request.receive, MAX_SETTINGS_BYTES)
-    return parse_json(body, request.headers.get("content-encoding", ""))
+    return parse_json(body, request.headers.get("content-encoding", ""), MAX_SETTINGS_BYTES)
 
 
 def service_of(scope: Scope) -> Service:

@@ -8,6 +8,8 @@ import zlib
 from collections.abc import AsyncGenerator, AsyncIterator, Mapping
 from dataclasses import dataclass
 
+import msgspec
+
 from app.errors import UnknownExperimentError
 from app.store import keys
 from app.store.codec import FORMAT_VERSION, check_format
@@ -179,4 +181,9 @@ def _indexes(takes_events: bool) -> list[str]:
 
 def _with_events(decision: bytes, events: bytes | None) -> bytes:
     """Event counts change without a commit, so they are stored apart from the rest of the decision."""
-    return decision if events is None else b'%b,"events":%b}' % (decision[:-1], events)
+    if events is None:
+        return decision
+    counts = msgspec.json.decode(events)
+    # Derived, so that no reader can see a unit as both pending and received.
+    pending = counts.pop("units") - msgspec.json.decode(decision)["received"]
+    return b'%b,"events":%b}' % (decision[:-1], msgspec.json.encode({"pending": pending, **counts}))

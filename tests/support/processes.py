@@ -66,19 +66,26 @@ def is_running(pid):
 class RedisServer:
     """A durable server on a TCP port: Valkey from the wheel, or the one STOPWISE_TEST_REDIS_SERVER names."""
 
-    def __init__(self, folder, *options, port=None):
+    def __init__(self, folder, *options, port=None, sentinel=()):
+        """With `sentinel`, the lines of a Sentinel's configuration, it is one."""
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.port = port or free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         self.options = options
+        self.sentinel = sentinel
         self.client = redis.Redis("127.0.0.1", self.port, protocol=2, retry=Retry(NoBackoff(), 1))
         self.process = None
 
     def start(self):
         program = os.environ.get("STOPWISE_TEST_REDIS_SERVER") or str(get_binary_path())
-        options = ["--bind", "127.0.0.1", "--port", str(self.port), "--dir", str(self.folder), "--save", ""]
-        options += ["--appendonly", "yes", "--appendfsync", "always", "--logfile", "redis.log"]
+        options = ["--save", "", "--appendonly", "yes", "--appendfsync", "always"]
+        if self.sentinel:
+            configuration = self.folder / "sentinel.conf"
+            configuration.write_text("".join(f"sentinel {line}\n" for line in self.sentinel))
+            options = [str(configuration), "--sentinel"]
+        options += ["--bind", "127.0.0.1", "--port", str(self.port), "--dir", str(self.folder)]
+        options += ["--logfile", "redis.log"]
         self.process = subprocess.Popen([program, *options, *map(str, self.options)])
         eventually(self._answers)
         return self

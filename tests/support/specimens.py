@@ -135,7 +135,7 @@ def _other(method, name, draw, **design):
 
 
 def _looks(boundary, **more):
-    return {"type": "group_sequential", "looks": [250, 500, 1000], "boundary": boundary, **more}
+    return {"type": "group_sequential", "looks": [100, 500, 1000], "boundary": boundary, **more}
 
 
 _ARMS = {"old": 0.5, "new": 0.5}

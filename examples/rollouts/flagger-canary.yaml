@@ -1,0 +1,29 @@
+# The experiment is a two-arm `ab` whose control is the primary. Register a new one for each revision.
+apiVersion: flagger.app/v1beta1
+kind: Canary
+metadata:
+  name: checkout
+spec:
+  targetRef:
+    apiVersion: apps/v1
+    kind: Deployment
+    name: checkout
+  service:
+    port: 80
+  analysis:
+    interval: 1m
+    threshold: 10
+    maxWeight: 50
+    stepWeight: 50
+    webhooks:
+      # Flagger acts when a hook passes, so each action has a gate that passes only when it is due.
+      - name: stopwise-promote
+        type: confirm-promotion
+        url: http://stopwise.stopwise.svc:8000/v1/experiments/checkout-v2/gates/promote
+        metadata:
+          key: A_READ_KEY
+      - name: stopwise-rollback
+        type: rollback
+        url: http://stopwise.stopwise.svc:8000/v1/experiments/checkout-v2/gates/rollback
+        metadata:
+          key: A_READ_KEY

@@ -1,0 +1,92 @@
+"""No controller runs here: these make the requests of the templates and apply the controllers' stated rules."""
+
+import re
+from collections import Counter
+from urllib.parse import urlsplit
+
+import pytest
+import yaml
+
+from tests.support.api import assert_problem, post
+from tests.support.guides import ROOT
+
+DESIGN = {"method": "ab", "arms": {"stable": 0.5, "canary": 0.5}}
+
+
+def template(name):
+    return yaml.safe_load((ROOT / "examples/rollouts" / name).read_text())["spec"]
+
+
+def units(stable, canary, count=2000):
+    return [
+        {"arm": arm, "value": int(number % 10 < 10 * rate)}
+        for number in range(count // 2)
+        for arm, rate in (("stable", stable), ("canary", canary))
+    ]
+
+
+def argo_measurement(server, path):
+    [metric] = template("argo-analysis.yaml")["metrics"]
+    web = metric["provider"]["web"]
+    url = web["url"].replace("{{args.url}}", "").replace("{{args.experiment}}", path.rpartition("/")[2])
+    result = (
+        server.http.get(url).raise_for_status().json()[re.fullmatch(r"\{\$\.(\w+)\}", web["jsonPath"])[1]]
+    )
+    for condition, phase in (("failureCondition", "Failed"), ("successCondition", "Successful")):
+        if result == re.fullmatch(r'result == "(\w+)"', metric[condition])[1]:
+            return phase
+    return "Inconclusive"
+
+
+def argo_verdict(measurements):
+    """Limits are judged before the count, and a limit trips once it is exceeded."""
+    [metric] = template("argo-analysis.yaml")["metrics"]
+    seen = Counter(measurements)
+    if seen["Failed"] > metric["failureLimit"]:
+        return "abort"
+    if seen["Inconclusive"] > metric["inconclusiveLimit"]:
+        return "pause"
+    if set(measurements[-metric["consecutiveSuccessLimit"] :]) == {"Successful"}:
+        return "promote"
+    return "ended with no verdict of ours" if len(measurements) >= metric["count"] else "running"
+
+
+def flagger_actions(server, path):
+    payload = {"name": "checkout", "namespace": "shop", "phase": "Progressing", "checksum": "85d557f47b"}
+    passed = []
+    for hook in template("flagger-canary.yaml")["analysis"]["webhooks"]:
+        url = urlsplit(hook["url"]).path.replace("/v1/experiments/checkout-v2", path)
+        status = server.http.post(url, json={**payload, "metadata": hook["metadata"]}).status_code
+        assert status in (200, 409)
+        passed += [hook["type"]] * (status <= 202)
+    return passed
+
+
+@pytest.mark.parametrize(
+    ("canary_rate", "argo", "flagger"),
+    [(0.6, "promote", ["confirm-promotion"]), (0.1, "abort", ["rollback"])],
+)
+def test_a_decided_test_triggers_its_one_action(server, register, canary_rate, argo, flagger):
+    path = register(DESIGN)
+    undecided = argo_measurement(server, path)
+    assert (argo_verdict([undecided] * 100), flagger_actions(server, path)) == ("running", [])
+    post(server, path, units(0.3, canary_rate))
+    assert argo_verdict([*[undecided] * 100, argo_measurement(server, path)]) == argo
+    assert flagger_actions(server, path) == flagger
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_an_undecided_test_neither_promotes_nor_rolls_back(server, register, finished):
+    path = register(DESIGN)
+    post(server, path, units(0.3, 0.3))
+    if finished:
+        server.http.post(f"{path}/finish")
+    [metric] = template("argo-analysis.yaml")["metrics"]
+    measurements = [argo_measurement(server, path)] * metric["count"]
+    assert (argo_verdict(measurements[1:]), argo_verdict(measurements)) == ("running", "pause")
+    assert flagger_actions(server, path) == []
+
+
+@pytest.mark.parametrize("design", [{"method": "mean"}, {**DESIGN, "arms": {"a": 0.5, "b": 0.25, "c": 0.25}}])
+def test_a_gate_refuses_an_experiment_that_cannot_answer_it(server, register, design):
+    assert_problem(server.http.post(f"{register(design)}/gates/promote"), 422, "invalid_request", "two arms")

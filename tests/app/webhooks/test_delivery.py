@@ -1,0 +1,133 @@
+import base64
+import os
+import signal
+
+import pytest
+from standardwebhooks import Webhook
+
+from app.webhooks.courier import RETRY_SECONDS, after_attempt
+from app.webhooks.outbox import Attempts
+from tests.app.webhooks.endpoint import Endpoint
+from tests.support.api import ENDLESS, assert_problem, create, get, post
+from tests.support.processes import Server, eventually
+
+SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
+STOPS_AT_ONCE = {**ENDLESS, "max_n": 1}
+# One trial carries all the variance, which draws a warning as it stops.
+WARNS = {
+    "method": "martingale_z",
+    "stimulus": {"type": "binary", "probability": 0.5},
+    "rule": {"type": "fixed_variance", "variance": 1},
+}
+
+
+@pytest.fixture(scope="module")
+def sender(tmp_path_factory):
+    running = Server(tmp_path_factory.mktemp("webhooks"), "--allow-private-webhooks", "--workers", 2)
+    try:
+        yield running.start()
+    finally:
+        running.close()
+
+
+def subscribe(server, path, endpoint, name="alerts"):
+    reply = server.http.put(f"{path}/webhooks/{name}", json={"url": endpoint.url, "secret": SECRET})
+    assert reply.status_code == 201, reply.text
+    return reply
+
+
+def settled(server, path, count=1):
+    def deliveries():
+        found = get(server, f"{path}/webhooks")["webhooks"][0]["deliveries"]
+        return len(found) == count and all(each["status"] != "pending" for each in found) and found
+
+    return eventually(deliveries)
+
+
+def verified(endpoint):
+    return [Webhook(SECRET).verify(body, headers) for _, headers, body in endpoint.requests]
+
+
+def test_the_stop_and_a_warning_arrive_signed_and_once(sender):
+    path = create(sender, "signed", WARNS)
+    with Endpoint() as endpoint:
+        subscribe(sender, path, endpoint)
+        for _ in range(3):
+            post(sender, path, {"stimulus": 1, "response": 1})
+        deliveries = settled(sender, path, 2)
+    warning, stop = verified(endpoint)
+    assert (warning["type"], warning["data"]["warning"]["code"]) == (
+        "experiment.warning",
+        "few_contributions",
+    )
+    assert stop["type"] == "experiment.stopped"
+    assert stop["data"] == {**get(sender, f"{path}/decision"), "received": 1}
+    assert [each["id"] for each in deliveries] == [
+        headers["webhook-id"] for _, headers, _ in endpoint.requests
+    ]
+    assert endpoint.requests[0][0] == "/hook/path-secret?token=query-secret"
+
+
+def test_a_redirect_is_a_failure_that_is_retried_and_no_secret_comes_back(sender):
+    path = create(sender, "retried", STOPS_AT_ONCE)
+    with Endpoint(307) as endpoint:
+        shown = subscribe(sender, path, endpoint).text
+        post(sender, path, {"value": 1})
+        [delivery] = settled(sender, path)
+    assert (delivery["status"], delivery["attempts"], delivery["last_status"]) == ("delivered", 2, 204)
+    assert len(verified(endpoint)) == 2
+    assert len({(where, headers["webhook-id"], body) for where, headers, body in endpoint.requests}) == 1
+    for body in (
+        {"url": endpoint.url, "secret": SECRET[:30]},
+        {"url": f"ftp{endpoint.url[4:]}", "secret": SECRET},
+    ):
+        refusal = sender.http.put(f"{path}/webhooks/bad", json=body)
+        assert refusal.status_code == 422
+        shown += refusal.text
+    shown += sender.http.get(f"{path}/webhooks").text + sender.http.get(path).text + sender.output()
+    assert not any(secret in shown for secret in (SECRET[6:30], "path-secret", "query-secret"))
+
+
+def test_410_ends_a_webhook(sender):
+    path = create(sender, "gone", WARNS)
+    with Endpoint(410) as endpoint:
+        subscribe(sender, path, endpoint)
+        post(sender, path, {"stimulus": 1, "response": 1})
+        assert [each["status"] for each in settled(sender, path, 2)] == ["gone", "gone"]
+    assert len(endpoint.requests) == 1
+
+
+def test_a_late_webhook_gets_the_stop_and_can_be_deleted(sender):
+    path = create(sender, "late", STOPS_AT_ONCE)
+    post(sender, path, {"value": 1})
+    with Endpoint() as endpoint:
+        subscribe(sender, path, endpoint)
+        assert settled(sender, path)[0]["status"] == "delivered"
+    assert sender.http.delete(f"{path}/webhooks/alerts").status_code == 204
+    assert get(sender, f"{path}/webhooks") == {"webhooks": []}
+    assert_problem(sender.http.delete(f"{path}/webhooks/alerts"), 404, "not_found")
+
+
+@pytest.mark.store
+def test_a_crash_right_after_the_stop_loses_nothing(start_server):
+    server = start_server("--allow-private-webhooks")
+    path = create(server, "crashed", STOPS_AT_ONCE)
+    with Endpoint() as endpoint:
+        subscribe(server, path, endpoint)
+        post(server, path, {"value": 1})
+        server.kill()
+        os.kill(server.store_pid(), signal.SIGKILL)
+        assert settled(server.start(), path)[0]["status"] == "delivered"
+    assert {notice["type"] for notice in verified(endpoint)} == {"experiment.stopped"}
+
+
+def test_retries_back_off_for_about_three_days_and_then_fail():
+    attempts, pauses = Attempts(), []
+    while attempts.status == "pending":
+        now = attempts.due_at
+        attempts = after_attempt(attempts, 500, None, now)
+        pauses.append(attempts.due_at - now)
+    assert (attempts.status, attempts.count) == ("failed", len(RETRY_SECONDS) + 1)
+    assert pauses[:8] == sorted(pauses[:8])
+    assert pauses[:-1] != list(RETRY_SECONDS)
+    assert 2.4 < sum(pauses) / 86_400 < 3.8
