@@ -20,7 +20,7 @@ _REMINDER_SECONDS = 60.0
 _DATA_FAULTS = frozenset(
     {"invalid_observation", "observation_id_conflict", "unreadable_data", "limit_exceeded", "invalid_input"}
 )
-_REPLACED = "It was recorded for an earlier experiment of this name, which has since been deleted."
+_REPLACED = "It was recorded for another experiment of this name: one since deleted, or on another service."
 _DAMAGED = "Its line in the spool is torn or damaged."
 
 

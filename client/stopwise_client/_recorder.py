@@ -11,7 +11,7 @@ from typing import Any
 from stopwise_client._background import Background, new_id
 from stopwise_client._connection import Connection, Json
 from stopwise_client._encoding import encode
-from stopwise_client._errors import logger
+from stopwise_client._errors import StopwiseError, logger
 from stopwise_client._experiment import experiment_path
 from stopwise_client._spool import spool_folder
 from stopwise_client._trials import TrialDestination
@@ -59,6 +59,8 @@ class Recorder(Background):
     def record(self, trial: Mapping[str, Any] | None = None, /, **fields: Any) -> None:
         """Takes one trial, as a mapping, as keywords or as both, and returns without touching the network."""
         if trial is not None:
+            if not hasattr(trial, "items"):
+                raise StopwiseError(f"A trial is a mapping or keywords, not a {type(trial).__name__}.")
             fields = {**dict(trial.items()), **fields}
         name = self._id_name(fields)
         if str(fields.get(name)).strip().casefold() in _NO_ID:

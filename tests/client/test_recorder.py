@@ -163,6 +163,11 @@ def test_bad_arguments_are_named(spool, experiment_id, options, cause):
     assert not spool.exists()
 
 
+def test_a_list_is_not_a_trial(recorder_for):
+    with pytest.raises(StopwiseError, match="not a list"):
+        recorder_for().record([{"value": 1}])
+
+
 def test_a_trial_after_closing_is_an_error(recorder_for):
     with recorder_for() as recorder:
         recorder.record(value=1)

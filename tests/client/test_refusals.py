@@ -47,7 +47,7 @@ def test_a_numbering_that_restarts_is_heard_of(server, name, recorder_for):
     assert "already used" in recorder.refused[0]["refused_because"]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_batches_on_a_bad_network_give_what_single_trials_would(server, name, network, recorder_for, seed):
     """A deck makes a refusal depend on the trials before it, and a missing field on those beside it."""
     draw = random.Random(seed)

@@ -1,0 +1,48 @@
+"""A rig's loop in the manner of iblrig, with a simulated mouse in place of the Bpod."""
+
+import random
+import time
+from pathlib import Path
+
+from stopwise_client import Recorder
+
+DESIGN = {
+    "method": "martingale_z",
+    # `probability` is the chance of the second of `values`, so the left position comes second.
+    "stimulus": {"type": "binary", "values": [35, -35]},
+    "columns": {"stimulus": "position", "response": "response_side", "probability": "stim_probability_left"},
+}
+
+
+def run_trial(number):
+    """Stands in for the state machine. Blocks of 50 trials favour each side in turn."""
+    probability_left = 0.8 if number // 50 % 2 else 0.2
+    position = -35 if random.random() < probability_left else 35
+    correct_side = 1 if position < 0 else -1
+    time.sleep(0.01)
+    return {
+        "position": position,
+        "stim_probability_left": probability_left,
+        "response_side": correct_side if random.random() < 0.85 else -correct_side,
+    }
+
+
+def trial_completed(recorder, trial, stop_file):
+    recorder.record(trial)
+    if recorder.stopped:
+        stop_file.touch()
+
+
+def main():
+    stop_file = Path(".stop")
+    with Recorder("bpod-demo", DESIGN) as recorder:
+        for number in range(1000):
+            trial_completed(recorder, run_trial(number), stop_file)
+            if stop_file.exists():
+                stop_file.unlink()
+                break
+    print(recorder.decision["summary"] if recorder.decision else "No decision yet.")
+
+
+if __name__ == "__main__":
+    main()
