@@ -1,6 +1,7 @@
 """What every method must do. A new method, rule, stimulus or bet joins by getting a specimen."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ def prepare(specimen, effect):
 
 def in_parts(columns, cuts):
     edges = sorted({0, *(cut for cut in cuts if 0 < cut < length(columns)), length(columns)})
-    return [take(columns, slice(start, end)) for start, end in zip(edges, edges[1:], strict=False)]
+    return [take(columns, slice(start, end)) for start, end in pairwise(edges)]
 
 
 def run(method, parts):

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 class Proxy:
-    """`lose_reply(marker)` lets the next request that holds `marker` through, and cuts the line at its reply."""
+    """`lose_reply(marker)` passes on the next request that holds `marker`, and cuts off its reply."""
 
     def __init__(self, target_port):
         self._target = ("127.0.0.1", target_port)

@@ -17,7 +17,7 @@ _WRITER_STRIDE = 10**6
 
 
 class Writers:
-    """Post to `paths` through `urls` for the length of a `with` block, by id and by key, alone and in batches."""
+    """Post to `paths` through `urls` during a `with` block: by id and by key, alone and in batches."""
 
     def __init__(self, urls, paths, count=4):
         self._urls, self._paths, self._count = urls, paths, count

@@ -1,4 +1,4 @@
-"""No controller runs here: these make the requests of the templates and apply the controllers' stated rules."""
+"""No controller runs here: these make the templates' requests and apply the controllers' rules."""
 
 import re
 from collections import Counter

@@ -1,0 +1,54 @@
+# Each target makes its own environment in .venv. Pass options with ARGS, as in `make run ARGS=--demo`.
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run test lint bench validate faults peers constraints
+
+run: .venv/run.done
+	@exec $(BIN)/stopwise serve $(ARGS)
+
+test: .venv/dev.done
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 $(ARGS)
+
+lint: .venv/dev.done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/dev.done peers
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.peers
+
+validate: .venv/dev.done peers
+	$(BIN)/python -m benchmarks.validation $(ARGS)
+	$(BIN)/python -m benchmarks.paper_tables
+	$(BIN)/python -m benchmarks.harris_figure
+
+faults: .venv/dev.done
+	STOPWISE_TEST_FAULTS=200 $(BIN)/pytest --capture no tests/faults/test_nothing_lost.py
+
+# Without the peers, their rows are left out and the rest still runs.
+peers:
+	-benchmarks/peers/build.sh
+	-benchmarks/peers/gbstats.sh
+
+# Pins the newest versions that pyproject.toml allows.
+constraints:
+	$(PYTHON) -m venv --clear .venv-constraints
+	.venv-constraints/bin/pip install --quiet '.[dev]'
+	.venv-constraints/bin/pip list --format freeze --exclude pip --exclude setuptools --exclude stopwise > constraints.txt
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Stopwise needs Python 3.11 or later; name one with PYTHON=..." >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/run.done: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/dev.done: pyproject.toml client/pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[dev]' --editable client
+	@touch $@
