@@ -1,0 +1,127 @@
+"""The rows of the table."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from benchmarks.speed import load
+from benchmarks.speed.bench import Bench, posts
+from benchmarks.speed.workloads import ROWS, WORKLOADS
+
+CONNECTIONS = 64
+BATCH_CONNECTIONS = 4
+Z = "martingale_z"
+LATENCY_TARGETS = {Z: 3, "sprt": 3, "mean": 3, "bounded_mean": 5, "ab": 5}
+# The store writes a small count in fewer bytes than a large one.
+COUNT_SLACK_BYTES = 32
+
+
+@dataclass
+class Row:
+    work: str
+    value: float
+    detail: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+
+def rates(bench: Bench) -> Iterator[Row]:
+    def row(work: str, requests: Iterator[bytes], target: float | None) -> Row:
+        ratio, ours, bare = bench.compare(
+            lambda: bench.ours(requests, CONNECTIONS).rate, lambda: bench.baseline(CONNECTIONS).rate
+        )
+        return Row(work, ratio, f"{ours:,.0f} against {bare:,.0f} a second", at_least=target)
+
+    trials = WORKLOADS[Z].trials()
+    with bench.experiments(Z) as [path]:
+        yield row("Single trials, one experiment", posts([path], trials), 0.8)
+        numbered = (
+            b'{"observation_id":%d,%b' % (n, body[1:]) for n, body in enumerate(itertools.cycle(trials))
+        )
+        yield row(
+            "The same, each with an id", (load.request(f"{path}/observations", b) for b in numbered), None
+        )
+        yield row("Polling a decision", itertools.repeat(load.request(f"{path}/decision")), 0.8)
+    with bench.experiments(Z, 500) as paths:
+        yield row("Single trials over 500 experiments", posts(paths, trials), 0.5)
+
+
+def latencies(bench: Bench) -> Iterator[Row]:
+    for method, target in LATENCY_TARGETS.items():
+        with bench.experiments(method) as paths:
+            ratio, ours, bare = bench.compare(
+                _median_latency(bench, posts(paths, WORKLOADS[method].trials())),
+                lambda: bench.baseline(1).percentile(50),
+            )
+        yield Row(f"Median latency, `{method}`", ratio, _microseconds(ours, bare), at_most=target)
+
+
+def batches(bench: Bench) -> Iterator[Row]:
+    for method, workload in WORKLOADS.items():
+        with bench.experiments(method) as paths:
+            requests = posts(paths, [workload.batch()])
+            ratio, ours, _ = bench.compare(
+                lambda requests=requests: bench.ours(requests, BATCH_CONNECTIONS).rate * ROWS,
+                lambda: bench.baseline(CONNECTIONS).rate,
+            )
+        yield Row(f"Batches of 10,000, `{method}`", ratio, f"{ours:,.0f} observations a second", at_least=200)
+
+
+def growth(bench: Bench) -> Iterator[Row]:
+    for method, workload in WORKLOADS.items():
+        trials = workload.trials()
+        with bench.experiments(method) as [old], bench.experiments(method, bench.rounds + 1) as young:
+            load.run(bench.server.port, itertools.islice(posts([old], [workload.batch()]), 1000), seconds=600)
+            load.run(bench.server.port, itertools.islice(posts(young, [workload.batch(1000)]), len(young)))
+            (old_state, log), (young_state, _) = _stored_bytes(bench, old), _stored_bytes(bench, young[0])
+
+            def brief(paths: Iterator[str], trials: list[bytes] = trials) -> Callable[[], float]:
+                return lambda: bench.ours(itertools.islice(posts([next(paths)], trials), 500)).percentile(50)
+
+            ratio, late, early = bench.compare(brief(itertools.repeat(old)), brief(iter(young)))
+        yield Row(f"n = 10 million against 1,000, `{method}`", ratio, _microseconds(late, early), at_most=1.1)
+        detail = f"{old_state:,} against {young_state:,} bytes"
+        yield Row(
+            f"Bytes that the state grew, `{method}`",
+            old_state - young_state,
+            detail,
+            at_most=COUNT_SLACK_BYTES,
+        )
+        yield Row(f"Bytes of log a trial, `{method}`", log / 1000 / ROWS, "", at_most=40)
+
+
+def fairness(bench: Bench) -> Iterator[Row]:
+    columns = WORKLOADS[Z].columns
+    lines = "".join(",".join(map(str, row)) + "\n" for row in zip(*columns.values(), strict=True))
+    file = (",".join(columns) + "\n" + lines * 100).encode()
+    with bench.experiments(Z, 2) as [small, large], ThreadPoolExecutor(1) as pool:
+        requests = posts([small], WORKLOADS[Z].trials())
+
+        def during_upload() -> float:
+            options = {"content": file, "headers": {"Content-Type": "text/csv"}}
+            upload = pool.submit(bench.server.http.post, f"{large}/observations", **options)
+            result = load.run(bench.server.port, requests, until=upload.done)
+            upload.result().raise_for_status()
+            return result.percentile(99)
+
+        ratio, busy, idle = bench.compare(during_upload, lambda: bench.ours(requests).percentile(99))
+    yield Row("99th percentile during a million-row upload", ratio, _microseconds(busy, idle), at_most=10)
+
+
+MEASURES = {measure.__name__: measure for measure in (rates, latencies, batches, growth, fairness)}
+
+
+def _median_latency(bench: Bench, requests: Iterator[bytes]) -> Callable[[], float]:
+    return lambda: bench.ours(requests).percentile(50)
+
+
+def _stored_bytes(bench: Bench, path: str) -> tuple[int, int]:
+    """The size of an experiment's state, and the memory that its log takes."""
+    stem = f"stopwise:{{{path.rpartition('/')[2]}}}"
+    with bench.server.redis() as redis:
+        return redis.hstrlen(f"{stem}:meta", "progress"), redis.memory_usage(f"{stem}:log", samples=0)
+
+
+def _microseconds(ours: float, reference: float) -> str:
+    return f"{ours * 1e6:,.0f} against {reference * 1e6:,.0f} µs"
