@@ -42,5 +42,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except (CommandError, StopwiseError, OSError) as error:
-        print(f"stopwise: {error}", file=sys.stderr)
+        print(f"stopwise: {_explain(error)}", file=sys.stderr)
         return EXIT_ERROR
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
