@@ -1,5 +1,1 @@
-"""Who gets in, and how much they may ask for."""
-
-from app.access.middleware import guard
-
-__all__ = ["guard"]
+"""Who gets in, and how much they may ask for. `guard.py` puts the parts together."""

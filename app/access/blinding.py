@@ -8,35 +8,44 @@ from starlette.types import Message, Send
 from app.http.problems import problem
 from app.http.wire import Reply
 
-_RECEIPT = ("id", "accepted", "duplicates", "skipped", "ignored_fields")
-_decode = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+
+class _Receipt(msgspec.Struct, omit_defaults=True):
+    """All that may pass: these speak of the request alone."""
+
+    id: Any = None
+    accepted: Any = None
+    duplicates: Any = None
+    skipped: Any = None
+    ignored_fields: Any = None
+    # The reply to platform events.
+    success: Any = None
+    unusable: Any = None
+    problems: Any = None
+
+
+_decode = msgspec.json.Decoder(_Receipt).decode
 _encode = msgspec.json.Encoder().encode
 
 
 def blinded(send: Send) -> Send:
     """Holds the reply back and sends a new one, since even its length would tell of the decision."""
     start: Message = {}
-    parts: list[bytes] = []
+    held = b""
 
     async def hold(message: Message) -> None:
-        nonlocal start
+        nonlocal start, held
         if message["type"] == "http.response.start":
             start = message
             return
-        parts.append(message.get("body", b""))
+        held += message.get("body", b"")
         if message.get("more_body"):
             return
-        body = b"".join(parts)
-        reply = _receipt(body) if start["status"] < 300 else _refusal(start, msgspec.json.decode(body))
-        await send({**start, "headers": reply.raw_headers})
+        status = start["status"]
+        reply = Reply(_encode(_decode(held))) if status < 300 else _refusal(start, msgspec.json.decode(held))
+        await send({"type": "http.response.start", "status": status, "headers": reply.raw_headers})
         await send({"type": "http.response.body", "body": reply.body})
 
     return hold
-
-
-def _receipt(body: bytes) -> Reply:
-    fields = _decode(body)
-    return Reply(_encode({name: fields[name] for name in _RECEIPT if name in fields}))
 
 
 def _refusal(start: Message, told: dict[str, Any]) -> Reply:

@@ -29,7 +29,7 @@ class Rates:
             paid_until = now
             if len(self._paid_until) >= _MAX_CALLERS:
                 self._paid_until.clear()
-        elif paid_until - now > 1 - self._gap:
+        elif paid_until - now > 1 - self._gap / 2:
             raise RateLimitedError(
                 f"This is past the limit of {self._per_second:,} requests a second (--rate-limit). "
                 "Send batches, or try again shortly."

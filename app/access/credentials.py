@@ -14,7 +14,7 @@ from engine.core.errors import DataError
 # Nobody is known yet when a body is searched for a key, so it must be cheap to read.
 MAX_KEYED_BODY_BYTES = MAX_SETTINGS_BYTES
 
-_NOT_A_NUMBER = re.compile(rb"(?<=[\s:,\[-])(?:NaN|Infinity)(?=[\s,\]}])")
+_WRITE_KEY = re.compile(rb'"writeKey"\s*:\s*"([^"]*)"')
 
 
 class _Segment(msgspec.Struct):
@@ -67,8 +67,13 @@ def _inflated(body: bytes, encoding: str | None) -> bytes:
 
 def _key_in(body: bytes, route: Route) -> str:
     """The decoder skips every other member without building it."""
-    if b"NaN" in body or b"Infinity" in body:
-        body = _NOT_A_NUMBER.sub(b"0", body)
     if route.platform == "flagger":
         return msgspec.json.decode(body, type=_Flagger).metadata.key
-    return msgspec.json.decode(body, type=_Segment).key
+    try:
+        return msgspec.json.decode(body, type=_Segment).key
+    except msgspec.ValidationError:
+        return ""
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        # One event with a bare NaN must not cost the batch its key, which the clients write after the events.
+        found = _WRITE_KEY.match(body, max(body.rfind(b'"writeKey"'), 0))
+        return found[1].decode() if found else ""

@@ -60,6 +60,9 @@ ROUTES = (
 )
 
 _BY_PATH = {(route.method, route.path): route for route in ROUTES}
+_BY_TAIL = {
+    (method, path.removeprefix(_ONE)): route for (method, path), route in _BY_PATH.items() if _ONE in path
+}
 
 
 def route_of(method: str, path: str) -> tuple[Route, str | None]:
@@ -70,9 +73,9 @@ def route_of(method: str, path: str) -> tuple[Route, str | None]:
         path = _STATIC.path if path.startswith("/static/") else path
         return _BY_PATH.get((method, path), UNLISTED), None
     experiment_id, slash, rest = path.removeprefix(_EXPERIMENTS).partition("/")
-    if rest.startswith("webhooks/") and rest.count("/") == 1:
-        rest = "webhooks/{name}"
-    route = _BY_PATH.get((method, f"{_ONE}{slash}{rest}"))
+    route = _BY_TAIL.get((method, slash + rest))
+    if route is None and rest.rpartition("/")[0] == "webhooks":
+        route = _BY_TAIL.get((method, "/webhooks/{name}"))
     return (route, experiment_id) if route and experiment_id else (UNLISTED, None)
 
 

@@ -123,13 +123,13 @@ def _with_access_settled(settings: Settings, stored_keys: bool | None, warnings:
         )
     elif not settings.is_loopback and stored_keys is None:
         raise CommandError(
-            f"Redis is not answering, so Stopwise cannot tell whether it has the keys to listen on {settings.host}; "
-            "start Redis first, or set STOPWISE_ADMIN_KEY."
+            f"Stopwise needs keys to listen on {settings.host}, and the Redis that holds them is not "
+            "answering; start Redis first, or set STOPWISE_ADMIN_KEY."
         )
     elif not settings.is_loopback:
         raise CommandError(
-            f"Stopwise will not listen on {settings.host} with no keys; run `stopwise keys create --role admin`, "
-            "set STOPWISE_ADMIN_KEY, or pass --allow-unauthenticated."
+            f"Stopwise will not listen on {settings.host} with no keys; run "
+            "`stopwise keys create --role admin`, set STOPWISE_ADMIN_KEY, or pass --allow-unauthenticated."
         )
     return settings
 

@@ -7,10 +7,11 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 from types import FrameType
 
+import numpy as np
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
-from app.access import guard
+from app.access.guard import guard
 from app.events import routes as event_routes
 from app.http import analyses, decisions, experiments, health, observations, rollouts
 from app.http.openapi import Document, finish_document
@@ -67,6 +68,7 @@ def worker_application() -> ASGIApp:
     exit_with_parent()
     settings = worker_settings()
     start_logging(settings)
+    np.empty(2**21)  # Freeing one large block stops glibc from returning each batch's memory to the kernel.
     return Meter(guard(Shortcut(create_api(settings)), settings), settings)
 
 

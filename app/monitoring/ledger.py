@@ -9,9 +9,10 @@ import os
 import tempfile
 import time
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections import Counter
 from functools import cache
 from http import HTTPStatus
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,7 @@ _ROW_BYTES = 8 * (FIRST_BLOCK + _BLOCK * len(ROUTES))
 _BLOCKS = {route: FIRST_BLOCK + _BLOCK * index for index, route in enumerate(ROUTES)}
 _STATUS_CELLS = {status: index for index, status in enumerate(STATUSES)}
 _FIRST_BUCKET = len(STATUSES)
-_TOTAL_CELLS = tuple(enumerate(TOTALS, FIRST_TOTAL))
+_read_totals = itemgetter(*TOTALS)
 
 
 class Ledger:
@@ -49,9 +50,9 @@ class Ledger:
         cells[block + _FIRST_BUCKET + bisect_left(BUCKETS, seconds)] += 1
         cells[block + _BLOCK - 1] += seconds
 
-    def copy_totals(self, totals: Mapping[str, int]) -> None:
-        for cell, name in _TOTAL_CELLS:
-            self.cells[cell] = totals.get(name, 0)
+    def copy_totals(self, totals: Counter[str]) -> None:
+        cells, first = self.cells, FIRST_TOTAL
+        cells[first], cells[first + 1], cells[first + 2], cells[first + 3] = _read_totals(totals)
 
     def all_rows(self) -> NDArray[np.float64]:
         """A row for each worker that this service has had."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -52,14 +53,17 @@ class _Guard:
         route, experiment_id = route_of(scope["method"], scope["path"])
         scope["state"] = {**scope["state"], "route": route}
         headers: Headers = dict(scope["headers"])
-        body, places = self._counted(headers, receive), None
+        places = body = None
         try:
             try:
                 if route.role is None:
                     await self._admit_anyone(scope, headers)
                 else:
                     places = self._take_place(scope, route)
-                    receive = body.receive if body else receive
+                    declared = int(headers.get(b"content-length", 0))
+                    if declared > SMALL_BODY_BYTES or b"transfer-encoding" in headers:
+                        body = CountedBody(self._memory, receive, declared)
+                        receive = body.receive
                     receive, send = await self._admit(scope, receive, send, headers, route, experiment_id)
             except Exception as error:
                 await _refuse(error, scope, receive, send)
@@ -70,12 +74,6 @@ class _Guard:
                 places.free += 1
             if body is not None:
                 body.release()
-
-    def _counted(self, headers: Headers, receive: Receive) -> CountedBody | None:
-        declared = int(headers.get(b"content-length", 0))
-        if declared > SMALL_BODY_BYTES or b"transfer-encoding" in headers:
-            return CountedBody(self._memory, receive, declared)
-        return None
 
     def _take_place(self, scope: Scope, route: Route) -> Places:
         lasts = route is EVENT_STREAM or route is EXPORT or (route is DECISION and scope["query_string"])
@@ -118,7 +116,7 @@ class _Guard:
         else:
             self._rates.spend(scope["client"][0] if scope["client"] else "")
         if route is EVENT_STREAM:
-            send = _for_as_long_as(lambda: self._is_still_in(link, token), send)
+            send = _for_as_long_as(partial(self._is_still_in, link, token), send)
         return receive, send
 
     async def _is_still_in(self, link: Link, token: bytes) -> bool:
