@@ -16,6 +16,7 @@ _NAIVE_FROM = 30
 # Runs for the scenarios that would take too long at the full number.
 _FEWER, _FEWEST = 1500, 500
 _FAIR = {"probability": 0.5}
+_TUNED = {"anytime, expected_n": {"type": "anytime", "expected_n": _TRIALS}}
 _CARDS = [-3, -1, -1, 0, 1, 4]
 
 
@@ -149,11 +150,12 @@ def _other_stimuli() -> list[Scenario]:
 
 def _papers_subjects() -> list[Scenario]:
     usual = _tests(_rules(300), alternative="greater")
-    tuned = _tests({"anytime, expected_n": {"type": "anytime", "expected_n": _TRIALS}}, alternative="greater")
-    adjusted = _tests(_rules(45), alternative="greater", adjust="history")
+    tuned = _tests(_TUNED, alternative="greater")
+    costly = {label: _rules(45)[label] for label in ("fixed_variance", "anytime")}
+    adjusted = _tests(costly, alternative="greater", adjust="history")
     naive = {"naive repeated Z": _repeated_z(_signs, one_sided=True), "correlation test": _correlation}
     return [
-        Scenario("blind subject, one-sided, V = 300", True, _subject(0), usual | tuned, naive),
+        Scenario("blind subject, one-sided, V = 300", True, _subject(0), usual, naive),
         Scenario("sighted subject, one-sided, V = 300", False, _subject(1), usual | tuned, max_runs=_FEWER),
         Scenario("blind subject, adjust: history, V = 45", True, _subject(0), adjusted, max_runs=_FEWEST),
         Scenario("sighted subject, adjust: history, V = 45", False, _subject(1), adjusted, max_runs=_FEWEST),
@@ -176,7 +178,12 @@ def scenarios() -> list[Scenario]:
     return [
         *_papers_subjects(),
         Scenario(
-            "fair coin, normal response, V = 400", True, _guessing, _tests(_rules(400), stimulus=_FAIR), naive
+            "fair coin, normal response, V = 400",
+            True,
+            _guessing,
+            _tests(_rules(400) | _TUNED, stimulus=_FAIR),
+            naive,
+            max_runs=2 * _FEWER,
         ),
         Scenario(
             "stimulus that counters the last choice, V = 250",
