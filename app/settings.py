@@ -53,7 +53,7 @@ class Settings(Model):
     """The requests a second that a worker takes from one key, or from one address while there are no keys."""
     max_streams: int = Field(5_000, ge=1)
     """The event streams, long polls and exports that a worker keeps open."""
-    body_memory_mib: int = Field(512, ge=128)
+    body_memory_mib: int = Field(256, ge=128)
     """The MiB of request bodies that a worker holds at once."""
     client_timeout: float = Field(60, ge=0.1, le=3600)
     """The seconds after which a client that has stalled is dropped."""

@@ -101,6 +101,8 @@ def design_from(arguments: argparse.Namespace) -> dict[str, Any]:
             _assign(design, [field, name], values if len(values) > 1 else values[0])
     for path, value in arguments.design_settings or []:
         _assign(design, path.split("."), value)
+    if isinstance(rule := design.get("rule"), dict) and "type" not in rule:
+        raise CommandError("The rule has no type. Give --rule, as in --rule fixed_variance --variance 300.")
     if isinstance(stimulus := design.get("stimulus"), dict):
         stimulus.setdefault("type", "binary")
     return design

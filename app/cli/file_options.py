@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -11,6 +12,8 @@ from app.cli.errors import CommandError
 from app.intake import Options
 from app.intake.files import Progress
 from engine.core.errors import DesignError, StopwiseError
+
+_COLUMNS_MEND = re.compile(r'in the design: "columns": \{"(.+)": \.\.\.\}\.$')
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,4 +46,5 @@ def naming(path: str) -> Iterator[None]:
     except DesignError:
         raise
     except StopwiseError as error:
-        raise CommandError(f"{'standard input' if path == '-' else path}: {error}") from None
+        message = _COLUMNS_MEND.sub(r"in the design, as --column \1=NAME does.", str(error))
+        raise CommandError(f"{'standard input' if path == '-' else path}: {message}") from None

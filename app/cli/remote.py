@@ -38,7 +38,7 @@ class RefusedError(CommandError):
 def add_remote_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("service")
     group.add_argument("--url", help=f"where it runs (default: $STOPWISE_URL, or {DEFAULT_URL})")
-    group.add_argument("--key", help="an API key (default: $STOPWISE_KEY, which other users cannot see)")
+    group.add_argument("--key", help="an API key (default: $STOPWISE_KEY, which stays out of `ps`)")
 
 
 def seconds(text: str) -> float:

@@ -14,7 +14,7 @@ from app.intake.options import Options
 from app.intake.text import GZIP_MAGIC, blocks_of, capped, decode, inflate
 from app.intake.workbook import ZIP_MAGIC
 from engine.core.columns import Batch, concatenate
-from engine.core.errors import DataError
+from engine.core.errors import DataError, LimitError
 from engine.core.method import Method
 from engine.observations import read_data
 from engine.observations.layout import refuse_too_wide
@@ -24,8 +24,25 @@ _JSON_STARTS = (b"{", b"[")
 
 def read_body(body: bytes, content_type: str, method: Method[Any, Any], content_encoding: str = "") -> Batch:
     """The observations in a request. Raises only StopwiseError."""
-    body = _inflated(body, content_encoding)
-    if body.startswith(_JSON_STARTS):
+    try:
+        return _read(_inflated(body, content_encoding), content_type, method)
+    except MemoryError:
+        pass  # Leaving the handler frees what was read so far.
+    raise LimitError("The data is too large for the service's memory. Send it in smaller parts.")
+
+
+def parse_json(body: bytes, content_encoding: str = "", limit: int = MAX_BODY_BYTES) -> object:
+    """One JSON document, whatever its encoding. Bare NaN is a float. Raises only StopwiseError."""
+    body = _inflated(body, content_encoding, limit)
+    if not body.isascii() or b"\0" in body[:4]:
+        body = "".join(decode([body], Options())).encode()
+    if not body.strip():
+        raise DataError("The body is empty, where JSON is needed.")
+    return loads(body)
+
+
+def _read(body: bytes, content_type: str, method: Method[Any, Any]) -> Batch:
+    if body.startswith(_JSON_STARTS) and not _is_json_lines(body):
         try:
             return _read_document(loads(body), method)
         except JsonSyntaxError:
@@ -45,16 +62,6 @@ def read_body(body: bytes, content_type: str, method: Method[Any, Any], content_
     return _read_file(body, method, options)
 
 
-def parse_json(body: bytes, content_encoding: str = "", limit: int = MAX_BODY_BYTES) -> object:
-    """One JSON document, whatever its encoding. Bare NaN is a float. Raises only StopwiseError."""
-    body = _inflated(body, content_encoding, limit)
-    if not body.isascii() or b"\0" in body[:4]:
-        body = "".join(decode([body], Options())).encode()
-    if not body.strip():
-        raise DataError("The body is empty, where JSON is needed.")
-    return loads(body)
-
-
 def _inflated(body: bytes, content_encoding: str, limit: int = MAX_BODY_BYTES) -> bytes:
     if len(body) > limit:
         raise too_large("The body", limit)
@@ -66,10 +73,18 @@ def _inflated(body: bytes, content_encoding: str, limit: int = MAX_BODY_BYTES) -
     return body
 
 
+def _is_json_lines(body: bytes) -> bool:
+    """True for the usual kind, which is then read a piece at a time."""
+    end = body.find(b"\n")
+    return end > 0 and body.startswith(b"{", end + 1) and body.endswith((b"}", b"}\r"), 0, end)
+
+
 def _is_form(body: bytes) -> bool:
     """curl, MATLAB and urllib label everything as a form. A real one is one line of text."""
     line = body.strip()
     others = (*_JSON_STARTS, GZIP_MAGIC, ZIP_MAGIC, b"\xef\xbb\xbf")
+    if b"=" not in line and body.endswith(b"\n") and not line.startswith(b"%"):
+        return False  # A header with no rows yet.
     return bool(line) and not line.startswith(others) and not any(mark in line for mark in b"\n\r\0")
 
 
@@ -96,7 +111,8 @@ def _read_file(content: bytes, method: Method[Any, Any], options: Options) -> Ba
     content = _inflated(content, "")
     if content.startswith(GZIP_MAGIC):
         raise DataError("The data is compressed several times over. Compress it once.")
-    if content.count(b"\n") > 2 * MAX_ROWS + 1_000:  # Blank rows take time too.
+    lines = max(content.count(b"\n"), content.count(b"\r")) if len(content) > MAX_ROWS else 0
+    if lines > 2 * MAX_ROWS + 1_000:  # Blank rows take time too.
         raise too_many(MAX_ROWS, "rows in a request")
     return _joined(read_batches(blocks_of(content), method, options))
 

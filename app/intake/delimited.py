@@ -9,9 +9,9 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from app.intake.header import NUMBER, ROWS_SEARCHED, HeaderFinder, names_in
-from app.intake.limits import MAX_COLUMNS, MAX_ROW_BYTES
+from app.intake.limits import MAX_COLUMNS, MAX_ROW_BYTES, row_too_long
 from app.intake.options import Options
-from engine.core.errors import DataError, LimitError
+from engine.core.errors import DataError
 from engine.observations import Table
 from engine.observations.layout import refuse_too_wide
 from engine.observations.notation import (
@@ -181,9 +181,9 @@ def _reading(
     """The header's strength, the delimiter, the header's row, the lines up to its end, and its names."""
     lines = sample.split("\n", 10 * ROWS_SEARCHED)[:-1]
     for line in lines:
-        if len(line) > MAX_COLUMNS and delimiter in lines[0]:
+        if len(line) > MAX_ROW_BYTES or (len(line) > MAX_COLUMNS and delimiter in lines[0]):
             _refuse_too_long(line, delimiter)
-    reader = _reader((f"{line[:MAX_ROW_BYTES]}\n" for line in lines), delimiter, strict=False)
+    reader = _reader((f"{line}\n" for line in lines), delimiter, strict=False)
     rows, ends = [], []
     with suppress(csv.Error):
         for row in islice(reader, ROWS_SEARCHED):
@@ -201,9 +201,7 @@ def _reader(lines: Iterable[str], delimiter: str, strict: bool = True) -> "Reade
 
 def _refuse_too_long(line: str, delimiter: str) -> None:
     if len(line) > MAX_ROW_BYTES:
-        raise LimitError(
-            f"A row is past the limit of {MAX_ROW_BYTES // 2**20} MiB. Leave out its long cells."
-        )
+        raise row_too_long()
     if '"' not in line:
         refuse_too_wide(line.rstrip(f"{delimiter}\n").count(delimiter) + 1)
 

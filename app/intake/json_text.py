@@ -12,6 +12,7 @@ from app.intake.limits import MAX_CELLS, MAX_CONTAINERS, MAX_NESTING, too_many
 from app.intake.text import capped
 from engine.core.errors import DataError, LimitError
 from engine.observations import Records
+from engine.observations.layout import refuse_too_wide
 
 _decode = msgspec.json.Decoder().decode
 _encode = msgspec.json.Encoder().encode
@@ -114,8 +115,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _refuse_too_many_values(data: bytes) -> None:
-    if data.count(b"[") + data.count(b"{") > MAX_CONTAINERS:
+    """Counts bytes, so that the refusal comes before the memory is spent."""
+    objects = data.count(b"{")
+    if data.count(b"[") + objects > MAX_CONTAINERS:
         raise too_many(MAX_CONTAINERS, "JSON objects and lists")
+    refuse_too_wide(data.count(b'":') // max(objects, 1))
     if data.count(b",") >= MAX_CELLS:
         raise too_many(MAX_CELLS, "JSON values")
 

@@ -9,13 +9,13 @@ __all__ = ["MAX_COLUMNS", "MAX_ID_LENGTH"]
 MAX_BODY_BYTES = 128 * 2**20
 """As sent, after inflating gzip, and inside a workbook."""
 MAX_ROWS = 2_000_000
-MAX_CELLS = 20_000_000
+MAX_CELLS = 10_000_000
 """In one JSON document or worksheet, where a few bytes can stand for many."""
-MAX_CONTAINERS = 2 * MAX_ROWS
+MAX_CONTAINERS = 2_500_000
 """Objects and lists in one JSON document."""
 MAX_NESTING = 64
 MAX_ROW_BYTES = 8 * 2**20
-"""One row of a text table."""
+"""One row of a table."""
 MAX_FORM_FIELDS = 10_000
 
 
@@ -24,6 +24,10 @@ def too_large(what: str, limit: int = MAX_BODY_BYTES) -> LimitError:
         limit == MAX_BODY_BYTES
     )
     return LimitError(f"{what} is past the limit of {limit / 2**20:g} MiB. Split it.{mend}")
+
+
+def row_too_long() -> LimitError:
+    return LimitError(f"A row is past the limit of {MAX_ROW_BYTES // 2**20} MiB. Leave out its long cells.")
 
 
 def too_many(limit: int, what: str) -> LimitError:

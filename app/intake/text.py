@@ -149,4 +149,11 @@ def _code_page(sample: bytes, options: Options) -> str:
         text = sample.decode(page, "replace").casefold()
         return sum(word in text for word in words[:_WORDS_TRIED])
 
-    return max(_CODE_PAGES, key=words_spelt) if words else _CODE_PAGES[0]
+    pages = ("utf-8", *_CODE_PAGES) if _is_mostly_utf_8(sample) else _CODE_PAGES
+    return max(pages, key=words_spelt) if words else pages[0]
+
+
+def _is_mostly_utf_8(sample: bytes) -> bool:
+    """Text in a code page seldom forms UTF-8 sequences, so it is UTF-8 with a few stray bytes."""
+    valid = len(sample.decode("utf-8", "ignore").encode())
+    return valid - len(sample.decode("ascii", "ignore")) > len(sample) - valid

@@ -6,14 +6,14 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, pairwise, zip_longest
 from typing import Any
 
 from app.intake.delimited import STATED_NOTATION
 from app.intake.header import ROWS_SEARCHED, HeaderFinder, names_in
-from app.intake.limits import MAX_BODY_BYTES, MAX_CELLS, too_large, too_many
+from app.intake.limits import MAX_BODY_BYTES, MAX_CELLS, MAX_ROW_BYTES, row_too_long, too_large, too_many
 from app.intake.options import Options
-from engine.core.errors import DataError, StopwiseError
+from engine.core.errors import DataError, LimitError, StopwiseError
 from engine.observations import Table
 from engine.observations.layout import refuse_too_wide
 from engine.observations.notation import UNKNOWN, infer_notation
@@ -21,6 +21,11 @@ from engine.observations.notation import UNKNOWN, infer_notation
 ZIP_MAGIC = b"PK\x03\x04"
 
 _CELLS_A_TABLE = 100_000
+_EXCEL_ROWS = 2**20
+_MOST_STYLES = 500_000
+_SHEETS = "xl/worksheets/"
+_LOADED_WHOLE = ("xl/styles.xml", "xl/workbook.xml")
+_ROW_END = re.compile(rb"row>")
 _UNCALCULATED = re.compile(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
@@ -30,11 +35,9 @@ def read_workbook(data: bytes, options: Options) -> Iterator[Table]:
 
     with _as_data_error():
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            # zipfile never inflates a member past the size that it declares.
-            if sum(member.file_size for member in archive.infolist()) > MAX_BODY_BYTES:
-                raise too_large("The inflated workbook")
+            _refuse_too_large(archive)
             # A formula that was never calculated would read as an empty cell. As text it is refused.
-            sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+            sheets = (name for name in archive.namelist() if name.startswith(_SHEETS))
             calculated = not any(_UNCALCULATED.search(archive.read(name)) for name in sheets)
         book = openpyxl.load_workbook(
             io.BytesIO(data), read_only=True, data_only=calculated, keep_links=False
@@ -48,6 +51,26 @@ def read_workbook(data: bytes, options: Options) -> Iterator[Table]:
             if table is None:
                 return
             yield table
+
+
+def _refuse_too_large(archive: zipfile.ZipFile) -> None:
+    """Counts bytes, since openpyxl spends far more time and memory on each tag than a refusal may."""
+    # zipfile never inflates a member past the size that it declares.
+    if sum(member.file_size for member in archive.infolist()) > MAX_BODY_BYTES:
+        raise too_large("The inflated workbook")
+    for name in archive.namelist():
+        xml = archive.read(name) if name.endswith(".xml") else b""
+        tags = xml.count(b"<") - xml.count(b"</")
+        if name in _LOADED_WHOLE and tags > _MOST_STYLES:
+            raise LimitError(
+                f"The workbook has more than the limit of {_MOST_STYLES:,} styles or names. Save it as CSV."
+            )
+        if tags > MAX_CELLS:
+            raise too_many(MAX_CELLS, "cells in a worksheet")
+        if name.startswith(_SHEETS):
+            ends = chain([0], (end.end() for end in _ROW_END.finditer(xml)), [len(xml)])
+            if any(end - start > MAX_ROW_BYTES for start, end in pairwise(ends)):
+                raise row_too_long()
 
 
 @contextmanager
@@ -91,8 +114,10 @@ def _choose_sheet(book: Any, options: Options) -> tuple[Any, int, tuple[str, ...
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     sheet.reset_dimensions()  # Some writers state too small a size, which would cut rows off.
     cells = 0
-    for row in sheet.iter_rows(values_only=True):
-        cells += len(row) + 1
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells += len(row)
+        if number > _EXCEL_ROWS:
+            raise too_many(_EXCEL_ROWS, "rows in a worksheet")
         if cells > MAX_CELLS:
             raise too_many(MAX_CELLS, "cells in a worksheet")
         yield row

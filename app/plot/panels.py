@@ -1,7 +1,6 @@
 """The panels. `walk` and `z_statistic` follow Figure 1 of Harris's paper on the martingale Z-test."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,42 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from scipy.special import ndtri
 
+from app.plot.result import PATH, REFERENCE, RULE, Result
 from engine.core.columns import Floats
-from engine.core.decision import Report
-from engine.core.method import Method
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-PATH = "#0072B2"
-RULE = "#D55E00"
-REFERENCE: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 3)), "linewidth": 0.7}
-
-
-@dataclass(frozen=True, slots=True)
-class Result:
-    method: Method[Any, Any]
-    decision: Report
-    trace: dict[str, Floats]
-
-    @property
-    def design(self) -> Any:
-        return self.method.design
-
-    @property
-    def rule_type(self) -> str:
-        return str(self.design.rule.type) if hasattr(self.design, "rule") else "anytime"
-
-    @property
-    def signs(self) -> tuple[int, ...]:
-        return {"greater": (1,), "less": (-1,), "two_sided": (1, -1)}[self.test_level[1]]
-
-    @property
-    def test_level(self) -> tuple[float, str]:
-        """The alpha and alternative of the path drawn, which in an A/B test is the first comparison's."""
-        design = self.design
-        if design.method != "ab":
-            return design.alpha, design.alternative
-        role = design.metrics[self.decision["comparisons"][0]["metric"]].role
-        return design.alpha / design.comparisons(role), design.alternative if role == "goal" else "two_sided"
+_OUTCOMES = {
+    "reject_null": ": null rejected",
+    "accept_null": ": null accepted",
+    "not_rejected": ": null not rejected",
+    "estimated": "",
+}
 
 
 def walk(axes: Axes, result: Result) -> None:
@@ -52,7 +24,7 @@ def walk(axes: Axes, result: Result) -> None:
     v, s = (np.append(0, result.trace[name]) for name in ("v", "s"))
     grid = np.linspace(0, math.sqrt(_end(result, v)), 200) ** 2
     for sign in result.signs:
-        label = _once(axes, _single_test_label(result))
+        label = f"A single test at $\\alpha$ = {result.design.alpha:g}"
         axes.plot(grid, sign * _single_test_z(result) * np.sqrt(grid), label=label, **REFERENCE)
     _draw_rule(axes, result, as_sum=True)
     _draw_path(axes, result, v, s)
@@ -79,7 +51,7 @@ def wealth(axes: Axes, result: Result) -> None:
     rejection = getattr(method, "upper", -math.log(result.design.alpha)) / math.log(10)
     axes.axhline(rejection, color=RULE, label=f"Reject at {10**rejection:.3g}")
     if math.isfinite(acceptance := getattr(method, "lower", -math.inf) / math.log(10)):
-        axes.axhline(acceptance, label=f"Accept at {10**acceptance:.3g}", **REFERENCE)
+        axes.axhline(acceptance, color=RULE, linestyle=(0, (4, 3)), label=f"Accept at {10**acceptance:.3g}")
     _draw_path(axes, result, result.trace["n"], result.trace["log_e_value"] / math.log(10))
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, -0.1), max(high, 1.1))
@@ -133,8 +105,7 @@ def _draw_path(axes: Axes, result: Result, x: Floats, y: Floats, zero_line: bool
         axes.axhline(0, color="0.85", linewidth=0.6, zorder=0)
     axes.plot(x, y, color=PATH, marker="." if len(x) < 30 else "", markersize=3)
     if result.decision["stopped"] and len(x):
-        label = f"Stop at n = {result.decision['stopped_at']:,}" if axes is axes.figure.axes[0] else None
-        axes.plot(x[-1], y[-1], "o", color="black", markersize=3.5, label=label)
+        axes.plot(x[-1], y[-1], "o", color="black", markersize=3.5, label=_stop_label(result))
     axes.set_xlim(left=0)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool(len(x) and x[-1] >= 2)))
     axes.xaxis.set_major_formatter(FuncFormatter(_count))
@@ -156,15 +127,10 @@ def _draw_rule(axes: Axes, result: Result, as_sum: bool) -> None:
         z, style = np.array(monitor.boundaries), {"linestyle": "", "marker": "_", "markersize": 9, "mew": 1.5}
         axes.axvline(monitor.horizon, color="0.85", linewidth=0.6, zorder=0)
     planned = kind == "group_sequential" and result.method.cumulative  # Summaries may come at other sizes.
-    name = (
-        "Critical value"
-        if kind == "fixed_variance"
-        else "Planned boundary"
-        if planned
-        else "Stopping boundary"
-    )
+    boundary = "Planned boundary" if planned else "Stopping boundary"
+    name = "Critical value" if kind == "fixed_variance" else boundary
     for sign in result.signs:
-        axes.plot(x, sign * z * (np.sqrt(x) if as_sum else 1), color=RULE, label=_once(axes, name), **style)
+        axes.plot(x, sign * z * (np.sqrt(x) if as_sum else 1), color=RULE, label=name, **style)
 
 
 def _end(result: Result, v: Floats) -> float:
@@ -172,18 +138,20 @@ def _end(result: Result, v: Floats) -> float:
     return float(np.nanmax(v, initial=horizon)) or 1.0
 
 
+def _stop_label(result: Result) -> str:
+    """With several comparisons the verdict may not be that of the path drawn."""
+    outcome = _OUTCOMES[result.decision["decision"]] * (len(result.comparisons) < 2)
+    return f"Stop at n = {result.decision['stopped_at']:,}{outcome}"
+
+
 def _single_test_z(result: Result) -> float:
     return -float(ndtri(result.test_level[0] / len(result.signs)))
-
-
-def _single_test_label(result: Result) -> str:
-    return f"One test at $\\alpha$ = {result.design.alpha:g}"
 
 
 def _hypotheses(result: Result) -> dict[str, float]:
     design = result.design
     if design.method == "ab":
-        return {"Null": design.metrics[result.decision["comparisons"][0]["metric"]].null_value()}
+        return {"Null": design.metrics[result.comparisons[0]["metric"]].null_value()}
     if design.method == "sprt":
         levels = {"Null": design.null_value, "Alternative": design.alt_value}
     else:
@@ -194,13 +162,8 @@ def _hypotheses(result: Result) -> dict[str, float]:
 def _estimand(result: Result) -> str:
     if result.design.method != "ab":
         return "Mean"
-    first = result.decision["comparisons"][0]
-    metric = result.design.columns.get(first["metric"], first["metric"])
-    return f"{metric:.30}\n{first['arm']:.16} \N{MINUS SIGN} {result.design.control:.16}"
-
-
-def _once(axes: Axes, label: str) -> str | None:
-    return None if label in axes.get_legend_handles_labels()[1] else label
+    first = result.comparisons[0]
+    return f"{result.name_of(first['metric'])}\n{first['arm']:.16} \N{MINUS SIGN} {result.design.control:.16}"
 
 
 def _power_of_ten(exponent: float, _position: object) -> str:
@@ -208,10 +171,6 @@ def _power_of_ten(exponent: float, _position: object) -> str:
 
 
 def _count(value: float, _position: object) -> str:
-    return (
-        f"{value:,.0f}"
-        if 1_000 <= value < 1e6
-        else f"{value / 1e6:g}M"
-        if 1e6 <= value < 1e12
-        else f"{value:g}"
-    )
+    if 1_000 <= value < 1e6:
+        return f"{value:,.0f}"
+    return f"{value / 1e6:g}M" if 1e6 <= value < 1e12 else f"{value:g}"

@@ -17,25 +17,28 @@ LAWS = {
     "Beta(10, 30)": lambda rng, n: rng.beta(10, 30, n),
     "Beta(0.3, 5)": lambda rng, n: rng.beta(0.3, 5, n),
 }
-# For each n, the samples of each law and the largest ratio allowed. confseq takes seconds on the longest.
-SIZES = {100: (20, None), 1000: (20, 1.0), 20_000: (5, 0.8)}
+# For each n, the samples of each law and the largest ratio allowed.
+SIZES = {100: (40, None), 1000: (40, 1.0), 20_000: (15, 0.8)}
 
 
-def our_widths(values: Floats) -> list[float]:
+def our_width(values: Floats) -> float:
     decision = analyze({"method": "bounded_mean"}, {"value": values}).model_dump()
-    return [decision["upper"] - decision["lower"], max(decision["best_upper"] - decision["best_lower"], 0.0)]
+    return float(decision["upper"] - decision["lower"])
 
 
 def print_row(law: str, n: int, samples: int, target: float | None) -> bool:
     """Returns whether the row misses its target."""
     draws = [LAWS[law](np.random.default_rng([n, sample]), n) for sample in range(samples)]
-    ours = np.mean([our_widths(values) for values in draws], axis=0)
-    theirs = np.mean([ask_confseq("widths", values) for values in draws], axis=0)
-    now, intersected = ours / theirs
-    missed = target is not None and now > target
+    ours = np.mean([our_width(values) for values in draws])
+    # The whole of `betting_cs` takes seconds on the longest samples, so it checks only one of those.
+    check = n <= 1000 or law == "uniform"
+    theirs = np.mean([ask_confseq("last_width", each, checked=check and each is draws[0]) for each in draws])
+    missed = target is not None and ours > target * theirs
     verdict = "" if target is None else f"at most {target:g}: {'**missed**' if missed else 'met'}"
-    figures = f"{ours[0]:.4f} | {theirs[0]:.4f} | {now:.2f} | {verdict} | {intersected:.2f}"
-    print(f"| {law} | {n:,} | {samples} | {figures} |", flush=True)
+    print(
+        f"| {law} | {n:,} | {samples} | {ours:.4f} | {theirs:.4f} | {ours / theirs:.3f} | {verdict} |",
+        flush=True,
+    )
     return bool(missed)
 
 
@@ -44,8 +47,8 @@ def main() -> int:
     parser.add_argument("--times", type=int, default=1, help="multiplies the number of samples")
     times = parser.parse_args().times
     require_peers()
-    print("| Values | n | Samples | Stopwise | confseq | Ratio | Target | Ratio of running intersections |")
-    print("|---|--:|--:|--:|--:|--:|---|--:|")
+    print("| Values | n | Samples | Stopwise | confseq | Ratio | Target |")
+    print("|---|--:|--:|--:|--:|--:|---|")
     missed = [print_row(law, n, count * times, most) for n, (count, most) in SIZES.items() for law in LAWS]
     return int(any(missed))
 

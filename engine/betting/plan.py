@@ -4,14 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from engine.betting.simulation import Runs, Simulator
+from engine.betting.runs import Runs
+from engine.betting.simulation import Simulator
+from engine.core.design import MAX_COUNT
 from engine.core.errors import DesignError, LimitError
 from engine.core.plan import Plan
 
-# For each of a plan's three simulations.
-_BUDGET = 700_000.0
+# For each of a plan's two simulations, and for its search.
+_BUDGET = 1_000_000.0
+_SEARCH_BUDGET = 2_000_000.0
 # Runs that outlast this many times Wald's figure are taken never to stop.
 _PATIENCE = 20
+_TOO_LONG = "Simulating this test is more work than a plan may do"
 
 
 class WealthPlan(Plan):
@@ -44,16 +48,19 @@ class Planner:
             fields |= self._sample_sizes(effect, wald_n)
         if self.horizon is not None:
             try:
-                found = self.simulator.smallest_effect(guess, largest, self.horizon, self.power, _BUDGET)
+                found = self.simulator.smallest_effect(
+                    guess, largest, self.horizon, self.power, _SEARCH_BUDGET
+                )
             except LimitError:
                 if effect is None:
                     raise
                 found = None
             fields["minimum_detectable_effect"] = found
-        return {**fields, "summary": self._summary(fields)}
+        return {"summary": self._summary(fields), **fields}
 
     def _sample_sizes(self, effect: float, wald_n: float | None) -> dict[str, Any]:
-        reach = self.population or (None if wald_n is None else math.ceil(_PATIENCE * (wald_n + 10)))
+        patience = None if wald_n is None else min(math.ceil(_PATIENCE * (wald_n + 10)), MAX_COUNT)
+        reach = self.population or patience
         endless = None if reach is None else self.simulator.runs(effect, reach, _BUDGET)
         required = None if endless is None else endless.size_for(self.power)
         runs = endless if self.horizon is None else self.simulator.runs(effect, self.horizon, _BUDGET)
@@ -61,12 +68,11 @@ class Planner:
         if runs is not None:
             return fields | self._outcome(runs, fields["max_n"])
         if required is None and (reach or self.horizon):
-            by_wald = (
-                "" if wald_n is None else f" By Wald's identity, expect about {wald_n:,.0f} observations."
-            )
-            raise LimitError(
-                f"Simulating so many observations is more work than a plan may do.{by_wald} "
-                "Assume a larger effect, or give a smaller `n` to get the power by then."
+            if wald_n is None:
+                raise LimitError(f"{_TOO_LONG}. Assume a larger effect, or give a smaller `n`.")
+            fields["summary"] = (
+                f"{_TOO_LONG}; by Wald's identity expect about {wald_n:,.0f} observations, "
+                "and more if the bet has to learn its stake."
             )
         return fields
 
@@ -93,6 +99,7 @@ class Planner:
         if not clauses and self.horizon is not None:
             return f"No effect gives a power of {self.power:g} {by_then}."
         if not clauses:
-            return f"At this effect, power never reaches {self.power:g}. Give `n` to get the power by then."
+            how = "never reaches" if fields["wald_expected_n"] is None else "did not reach"
+            return f"At this effect, power {how} {self.power:g}. Give `n` to get the power by then."
         text = "; ".join(clauses)
         return f"{text[0].upper()}{text[1:]}."

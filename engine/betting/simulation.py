@@ -7,33 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.columns import Floats, Mask
+from engine.betting.runs import Runs
+from engine.betting.strides import Walk
+from engine.core.columns import Floats
 from engine.core.errors import LimitError
 from engine.core.method import Method
 
 # Makes one run's source of values, given the effect. The source is asked for so many values at a time.
 Source = Callable[[float, np.random.Generator], Callable[[int], Floats]]
 
-MOST_RUNS = 1000
-FEWEST_RUNS = 100
-_FIRST_BATCH = 128
-
-
-@dataclass(frozen=True)
-class Runs:
-    sizes: Floats
-    """The observations that each run used."""
-    rejected: Mask
-    stopped: Mask
-
-    @property
-    def power(self) -> float:
-        return float(self.rejected.mean())
-
-    def size_for(self, power: float) -> int | None:
-        """The sample by which that share of the runs had rejected."""
-        sizes, needed = np.sort(self.sizes[self.rejected]), math.ceil(power * len(self.sizes) - 1e-9)
-        return int(sizes[needed - 1]) if needed <= len(sizes) else None
+_MOST_RUNS = 1000
+_FEWEST_RUNS = 100
+_FIRST_BATCH = 256
+_TRIALS = 7
 
 
 @dataclass(frozen=True)
@@ -43,43 +29,55 @@ class Simulator:
     method: Method[Any, Any]
     source: Source
     seed: int
-    work: Callable[[int, int], float]
-    """The work of taking a run from one sample size to another."""
+    work: Callable[[int], float]
+    """The work of one batch of so many values."""
+    walk: Callable[[float], Walk] | None = None
+    """The test at a given effect as a walk, if it is one. That takes over where the budget ends."""
 
-    def runs(self, effect: float, horizon: int, budget: float, most: int = MOST_RUNS) -> Runs | None:
+    def runs(self, effect: float, horizon: int, budget: float) -> Runs | None:
         """As many runs as the budget allows, or None if that is too few to go by."""
-        outcomes, full_budget = [], budget
-        for run in range(most):
-            draw = self.source(effect, np.random.default_rng([self.seed, run]))
-            state = self.method.start()
-            while not state.stopped and state.n < horizon and budget > 0:
-                size = min(max(state.n, _FIRST_BATCH), self.method.chunk_rows, horizon - state.n)
-                budget -= self.work(state.n, state.n + size)
-                state, _ = self.method.advance(state, {"value": draw(size)})
-            if not state.stopped and state.n < horizon:
-                break
-            outcomes.append((state.n, state.decision == "reject_null", state.stopped))
-            if full_budget - budget > 4 * full_budget * (run + 5) / FEWEST_RUNS:
-                break  # At this rate there will be too few.
-        if len(outcomes) < FEWEST_RUNS:
-            return None
-        sizes, rejected, stopped = zip(*outcomes, strict=True)
-        return Runs(np.array(sizes, dtype=np.float64), np.array(rejected), np.array(stopped))
+        fewest = _FEWEST_RUNS if self.walk is None else _MOST_RUNS
+        return self._in_full(effect, horizon, budget, fewest) or self._in_strides(effect, horizon, _MOST_RUNS)
 
     def smallest_effect(
         self, guess: float, largest: float, horizon: int, power: float, budget: float
     ) -> float | None:
-        """Search from `guess`, on the same random numbers each time, to within a few percent."""
-        weak, strong, effect, trials = 0.0, math.inf, min(guess, largest), 7
-        for _ in range(trials):
-            runs = self.runs(effect, horizon, budget / trials, most=MOST_RUNS // 4)
+        """Search from `guess`, to within a few percent."""
+        weak, strong, effect = 0.0, math.inf, min(guess, largest)
+        for _ in range(_TRIALS):
+            runs = self._in_strides(effect, horizon, _MOST_RUNS // 2)
+            runs = runs or self._in_full(effect, horizon, budget / _TRIALS, _FEWEST_RUNS)
             if runs is None:
                 raise LimitError(
                     f"Searching for the smallest effect detected by {horizon:,} observations is more work "
-                    "than a plan may do. Give the `effect` to plan for, or a smaller `n`."
+                    "than a plan may do with this design. Give the `effect` to plan for, or a smaller `n`."
                 )
             if runs.power < power and effect == largest:
                 return None
             weak, strong = (weak, effect) if runs.power >= power else (effect, strong)
             effect = min(2 * effect, largest) if math.isinf(strong) else (weak + strong) / 2
         return None if math.isinf(strong) else strong
+
+    def _in_strides(self, effect: float, horizon: int, count: int) -> Runs | None:
+        if self.walk is None:
+            return None
+        return self.walk(effect).runs(horizon, count, np.random.default_rng(self.seed))
+
+    def _in_full(self, effect: float, horizon: int, budget: float, fewest: int) -> Runs | None:
+        outcomes, spent = [], 0.0
+        for run in range(_MOST_RUNS):
+            draw = self.source(effect, np.random.default_rng([self.seed, run]))
+            state = self.method.start()
+            # Past this the budget is spent, or is going too fast for there to be enough runs.
+            allowed = budget * min(1.5 * (run + 20) / fewest, 1.0)
+            while not state.stopped and state.n < horizon and spent < allowed:
+                size = min(max(state.n, _FIRST_BATCH), self.method.chunk_rows, horizon - state.n)
+                spent += self.work(size)
+                state, _ = self.method.advance(state, {"value": draw(size)})
+            if not state.stopped and state.n < horizon:
+                break
+            outcomes.append((state.n, state.decision == "reject_null", state.stopped))
+        if len(outcomes) < fewest:
+            return None
+        sizes, rejected, stopped = zip(*outcomes, strict=True)
+        return Runs(np.array(sizes, dtype=np.float64), np.array(rejected), np.array(stopped))

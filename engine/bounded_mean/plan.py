@@ -1,19 +1,17 @@
 """Sample sizes and power for a bounded mean."""
 
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
-from scipy.special import xlog1py
 
 from engine.betting.plan import Planner, WealthPlan
 from engine.betting.simulation import Simulator
+from engine.bounded_mean import growth
 from engine.bounded_mean.design import BoundedMeanDesign
 from engine.bounded_mean.model_data import TwoValues
 from engine.bounded_mean.setting import Setting
-from engine.core.columns import Floats
 from engine.core.design import MAX_COUNT, MAX_MAGNITUDE, Number
 from engine.core.errors import DesignError, LimitError
 from engine.core.plan import Assumptions
@@ -88,18 +86,23 @@ def _test_plan(
     side = int(setting.sides == 2 and mean is not None and mean < null_mean)
     sign, accounts = setting.signs[side, 0].item(), test.wealth.accounts
 
-    def source(effect: float, rng: np.random.Generator) -> Callable[[int], Floats]:
-        values = TwoValues.matching(setting, side, null_mean + sign * effect, assumptions.sd)
-        return values.source(setting.population, rng)
-
-    def work(before: int, after: int) -> float:
-        return 200 + (after - before) * (0.15 + 0.012 * accounts)
+    def values(effect: float) -> TwoValues:
+        return TwoValues.matching(setting, side, null_mean + sign * effect, assumptions.sd)
 
     effect = best = wald_n = None
     if mean is not None:
         effect = sign * (mean - null_mean)
-        best, wald_n = _by_wald(test, side, TwoValues.matching(setting, side, mean, assumptions.sd))
-    simulator = Simulator(test, source, assumptions.seed, work)
+        best, wald_n = growth.by_wald(
+            setting, side, TwoValues.matching(setting, side, mean, assumptions.sd), test.design.bet
+        )
+    steady = None if setting.population else test.design.bet.steady_stakes(setting)
+    simulator = Simulator(
+        test,
+        lambda effect, rng: values(effect).source(setting.population, rng),
+        assumptions.seed,
+        lambda size: 200 + size * (0.1 + 0.012 * accounts),
+        None if steady is None else lambda effect: growth.walk(setting, side, values(effect), *steady),
+    )
     planner = Planner(simulator, assumptions.power, horizon, setting.population)
     search = _effects_to_try(setting, side, assumptions.sd, horizon or 1)
     return {"best_stake": best, **planner.figures(effect, wald_n, *search)}
@@ -112,34 +115,6 @@ def _effects_to_try(setting: Setting, side: int, sd: float | None, horizon: int)
     spread = math.sqrt(null * (1 - null)) if sd is None else sd / setting.width
     guess = 4 * spread / math.sqrt(horizon) + 4 * null / horizon
     return guess * setting.width, (1 - null) * setting.width if setting.closed else MAX_MAGNITUDE
-
-
-def _by_wald(test: "BoundedMean", side: int, values: TwoValues) -> tuple[float, float | None]:
-    """The best stake and the mean sample size (Hendriks 2018, section 4).
-
-    A bet that adapts is given the best stake's sample size, which it cannot beat.
-    """
-    setting = test.setting
-    assert setting.null is not None
-    win = (setting.distance(values.good) / setting.null)[side, 0].item() - 1
-    best = values.chance - (1 - values.chance) / win if win > 0 else 0.0
-    if best <= 0:
-        return 0.0, None
-    stakes, shares = test.design.bet.steady_stakes(setting) or (np.array([best]), np.ones(1))
-    growth = xlog1py(values.chance, stakes * win) + xlog1py(1 - values.chance, -stakes)
-    return best, _time_to_reach(setting.side_threshold, np.log(shares), growth)
-
-
-def _time_to_reach(threshold: float, log_shares: Floats, growth: Floats) -> float | None:
-    """When the stakes' wealth, each growing at its expected rate, adds up to the threshold."""
-    log_shares, growth = log_shares[growth > 0], growth[growth > 0]
-    n = float(((threshold - log_shares) / growth).min(initial=math.inf))
-    if n > MAX_COUNT:
-        return None
-    for _ in range(8):  # Newton's method, from the right of a convex function's root.
-        wealth = np.exp(log_shares + n * growth - threshold)
-        n -= math.log(wealth.sum()) * float(wealth.sum() / (wealth @ growth))
-    return n
 
 
 def _estimation_plan(

@@ -62,7 +62,9 @@ def _summary(design: BoundedMeanDesign, state: BoundedMeanState, report: Report)
     if design.null_mean is not None:
         clauses.insert(0, _verdict(design, state, report["p_value"]))
     if report["misstatement_upper"] is not None:
-        clauses.append(f"the total misstatement is at most {report['misstatement_upper']:,.2f}")
+        clauses.append(
+            f"with that confidence the misstatement is at most {report['misstatement_upper']:,.2f}"
+        )
     return f"After {state.n:,} observation{'s' * (state.n > 1)}, {'; '.join(clauses)}."
 
 

@@ -198,9 +198,8 @@ def _refuse_other_rows(records: Records) -> None:
 
 def _kind(value: object) -> str:
     kinds = {type(None): "null", str: "text", bool: "a truth value", int: "a number", float: "a number"}
-    return kinds.get(
-        type(value), "a list" if isinstance(value, Sequence | np.ndarray) else type(value).__name__
-    )
+    kinds[np.ndarray] = "an array with no names"
+    return kinds.get(type(value), "a list" if isinstance(value, Sequence) else type(value).__name__)
 
 
 def _as_array(cell: Any) -> Any:

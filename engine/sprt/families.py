@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from engine.betting.strides import Counts
 from engine.core.columns import Floats, refuse
 from engine.core.design import MAX_COUNT, MAX_MAGNITUDE
 
@@ -32,7 +33,8 @@ class Family(ABC):
         """Refuse values that neither hypothesis allows."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, mean: float, size: int) -> Floats: ...
+    def draw(self, rng: np.random.Generator, mean: float, counts: Counts) -> Floats:
+        """The sum of each of so many values."""
 
     @abstractmethod
     def variance(self, mean: float) -> float: ...
@@ -54,8 +56,8 @@ class Bernoulli(Family):
         problem = "a Bernoulli value is 0 or 1. For values in between, use the method `bounded_mean`."
         refuse((values != 0) & (values != 1), "value", values, problem)
 
-    def draw(self, rng: np.random.Generator, mean: float, size: int) -> Floats:
-        return (rng.random(size) < mean).astype(np.float64)
+    def draw(self, rng: np.random.Generator, mean: float, counts: Counts) -> Floats:
+        return rng.binomial(counts, mean).astype(np.float64)
 
     def variance(self, mean: float) -> float:
         return mean * (1 - mean)
@@ -74,8 +76,8 @@ class Normal(Family):
         problem = "it is too many standard deviations from both hypotheses to compute with. Check its unit."
         refuse(np.abs(values - self.pivot) > MAX_MAGNITUDE / abs(self.slope), "value", values, problem)
 
-    def draw(self, rng: np.random.Generator, mean: float, size: int) -> Floats:
-        return rng.normal(mean, self.sd, size)
+    def draw(self, rng: np.random.Generator, mean: float, counts: Counts) -> Floats:
+        return rng.normal(mean * counts, self.sd * np.sqrt(counts))
 
     def variance(self, mean: float) -> float:
         return self.sd**2
@@ -95,8 +97,11 @@ class Poisson(Family):
         problem = "a Poisson value is a count: a whole number, 0 or more."
         refuse((values < 0) | (values != np.floor(values)), "value", values, problem)
 
-    def draw(self, rng: np.random.Generator, mean: float, size: int) -> Floats:
-        return rng.poisson(mean, size).astype(np.float64)
+    def draw(self, rng: np.random.Generator, mean: float, counts: Counts) -> Floats:
+        means = mean * counts
+        if means.max() > MAX_COUNT:  # Near numpy's limit, and as good as normal.
+            return rng.normal(means, np.sqrt(means)).round()
+        return rng.poisson(means).astype(np.float64)
 
     def variance(self, mean: float) -> float:
         return mean

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from engine.betting.plan import Planner, WealthPlan
 from engine.betting.simulation import Simulator
+from engine.betting.strides import Walk
 from engine.core.columns import Floats
 from engine.core.design import MAX_COUNT
 from engine.core.errors import DesignError
@@ -34,12 +34,25 @@ def make_plan(test: "Sprt", assumptions: Assumptions, horizon: int | None) -> We
         raise DesignError(f"An `effect` of {effect:g} is not possible here. The largest is {largest:g}.")
 
     def source(effect: float, rng: np.random.Generator) -> Callable[[int], Floats]:
-        return partial(family.draw, rng, family.null + sign * effect)
+        return lambda size: family.draw(rng, family.null + sign * effect, np.ones(size, np.int64))
 
-    simulator = Simulator(test, source, assumptions.seed, lambda before, after: 80 + 0.06 * (after - before))
+    simulator = Simulator(
+        test,
+        source,
+        assumptions.seed,
+        lambda size: 80 + 0.08 * size,
+        lambda effect: _walk(test, family, family.null + sign * effect),
+    )
     wald_n = _by_wald(family, family.null + sign * effect, test.lower, test.upper)
     fields = Planner(simulator, assumptions.power, horizon).figures(effect, wald_n, gap, largest)
     return WealthPlan(method="sprt", boundaries=boundaries, **fields)
+
+
+def _walk(test: "Sprt", family: Family, mean: float) -> Walk:
+    return Walk(
+        lambda rng, counts: family.slope * (family.draw(rng, mean, counts) - counts * family.pivot),
+        lambda sizes: (np.full(len(sizes), test.lower), np.full(len(sizes), test.upper)),
+    )
 
 
 def _by_wald(family: Family, mean: float, lower: float, upper: float) -> float | None:

@@ -73,4 +73,55 @@ def _examples():
     }
 
 
+def _more_examples():
+    """The other kinds of observation, each with fields that the log must carry back."""
+    random = np.random.default_rng(6)
+    task = {"method": "martingale_z"}
+
+    def trials(stimulus, **fields):
+        return {"stimulus": stimulus, "response": np.sign(stimulus + random.normal(0, 1, 200)), **fields}
+
+    dealt = np.concatenate([random.permutation([-1, 1]) for _ in range(100)])
+    drawn = random.choice([-1, 0, 1], 200, p=[0.25, 0.25, 0.5])
+    arm = random.choice(["a", "b"], 600)
+    before = random.normal(size=600)
+    units = {"arm": arm, "value": before + random.normal((arm == "b") * 0.8)}
+    two_arms = {"method": "ab", "arms": ["a", "b"]}
+    guarded = {"value": {"covariate": "before"}, "ms": {"role": "guardrail", "better": "lower", "margin": 1}}
+    book = random.integers(100, 900, 200)
+    sizes = [50, 90, 90, 200, 400, 800]
+    looks = {"a.n": sizes, "b.n": sizes, "a.mean": [0] * 6, "b.mean": [0.1, 0.2, 0.15, 0.1, 0.5, 0.5]}
+    looks |= {"a.variance": [1] * 6, "b.variance": [1] * 6}
+    bounded = {"method": "bounded_mean", "null_mean": 0.5, "alternative": "greater"}
+    votes = (random.random(200) < 0.75).astype(int)
+    return {
+        "deck": (
+            task | {"stimulus": {"type": "deck", "values": [-1, 1]}, "adjust": "history"},
+            trials(dealt),
+        ),
+        "discrete": (
+            task | {"stimulus": {"type": "discrete", "values": [-1, 0, 1]}},
+            trials(drawn, probabilities=["[0.25, 0.25, 0.5]"] * 200, baseline=[0.1, ""] * 100),
+        ),
+        "normal": (
+            task | {"stimulus": {"type": "normal", "mean": 0}},
+            trials(random.normal(size=200), variance=[1] * 200),
+        ),
+        "audit": (
+            {"method": "bounded_mean", "null_mean": 0.1, "alternative": "less", "total_book_value": 1e6},
+            {"book_value": book, "audited_value": book - 9 * (random.random(200) < 0.2)},
+        ),
+        "population": (bounded | {"population": 200, "bet": {"type": "alpha", "eta": 0.7}}, {"value": votes}),
+        "supplied": (
+            bounded | {"bet": {"type": "supplied", "c": 0.2}},
+            {"value": votes, "next_c": [0.3, ""] * 100},
+        ),
+        "weights": (two_arms, units | {"weights": ['{"a": 0.4, "b": 0.6}', '{"a": 0.6, "b": 0.4}'] * 300}),
+        "bandit": (two_arms, units | {"probability": [0.45, 0.55] * 300}),
+        "guardrail": (two_arms | {"metrics": guarded}, units | {"before": before, "ms": random.random(600)}),
+        "ab_summaries": (two_arms | {"source": {"type": "summaries"}}, looks),
+    }
+
+
 EXAMPLES = _examples()
+EVERY_KIND = EXAMPLES | _more_examples()

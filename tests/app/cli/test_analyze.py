@@ -4,13 +4,13 @@ import sys
 
 import pytest
 
-from tests.app.cli.commands import EXAMPLES, as_json, stopwise, write_csv, write_json
+from tests.app.cli.commands import EVERY_KIND, as_json, stopwise, write_csv, write_json
 from tests.support.processes import STOPWISE
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", EVERY_KIND)
 def test_the_answer_is_the_services(name, tmp_path, server, register):
-    design, columns = EXAMPLES[name]
+    design, columns = EVERY_KIND[name]
     path = write_csv(tmp_path / "data.csv", columns)
     served = server.http.post(f"{register(design)}/observations", content=path.read_bytes()).json()
     assert served.pop("id") and served["stopped"]
@@ -18,26 +18,11 @@ def test_the_answer_is_the_services(name, tmp_path, server, register):
 
 
 def test_a_real_recording(shared):
-    done = stopwise(
-        *(
-            "analyze",
-            shared / "data/ibl/SWC_054_2020-08-28.csv",
-            "--method",
-            "martingale_z",
-            "--values",
-            1,
-            -1,
-        ),
-        *(
-            "--column",
-            "stimulus=side",
-            "--column",
-            "response=choice",
-            "--column",
-            "probability=probabilityLeft",
-        ),
-        *("--rule", "fixed_variance", "--variance", 300),
+    flags = (
+        "--method martingale_z --values 1 -1 --rule fixed_variance --variance 300 "
+        "--column stimulus=side --column response=choice --column probability=probabilityLeft"
     )
+    done = stopwise("analyze", shared / "data/ibl/SWC_054_2020-08-28.csv", *flags.split())
     assert done.code == 0
     assert done.out.startswith("reject_null at n = 419 (variance_reached)\n")
     assert "z -11.6978" in " ".join(done.out.split())
@@ -81,6 +66,13 @@ def test_a_file_that_is_not_there(tmp_path):
     done = stopwise("analyze", tmp_path / "absent.csv", "--method", "mean")
     assert done.code == 1
     assert "absent.csv" in done.err
+
+
+def test_names_that_do_not_fit_the_design(tmp_path):
+    path = write_csv(tmp_path / "a.csv", {"score": [1], "note": ["x"]})
+    assert "--column value=NAME" in stopwise("analyze", path, "--method", "mean").err
+    assert "not used: note" in stopwise("analyze", path, "--method", "mean", "--column", "value=score").out
+    assert "Give --rule" in stopwise("analyze", path, "--method", "mean", "--horizon", 5).err
 
 
 def test_plot_without_matplotlib_says_so_before_reading(monkeypatch, tmp_path):

@@ -19,15 +19,12 @@ def scripted():
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.requests.append(self)
-            self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             status, headers, body = server.replies.pop(0)
             self.send_response_only(status)
             for name, value in {"Content-Length": len(body), **headers}.items():
                 self.send_header(name, value)
             self.end_headers()
             self.wfile.write(body.encode())
-
-        do_POST = do_GET
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.url = [], f"http://127.0.0.1:{server.server_port}"
@@ -74,11 +71,3 @@ def test_a_download_that_is_cut_short_starts_again(scripted, tmp_path):
     ]
     assert stopwise("export", "a", "--url", scripted.url, "-o", tmp_path / "a.csv").code == 0
     assert (tmp_path / "a.csv").read_text() == "value\n12\n"
-
-
-def test_a_key_that_may_only_write_can_send(scripted, tmp_path):
-    (tmp_path / "a.csv").write_text("value\n1\n")
-    scripted.replies = [(403, {}, '{"message": "No."}'), (200, {}, '{"accepted": 1}')]
-    done = stopwise("send", tmp_path / "a.csv", "--id", "a", "--url", scripted.url)
-    assert done.out == "Rows: 1 stored, 0 there already, 0 skipped.\n"
-    assert scripted.requests[1].body == b"value,observation_id\r\n1,a.csv:1\r\n"

@@ -98,6 +98,33 @@ def test_another_file_of_the_same_name(tmp_path, send):
     assert counts(as_json(*send(path, "--source", "day-2"))) == (2, 0, 4)
 
 
+def test_a_bad_row_far_down_sends_nothing(tmp_path, send, server, name):
+    path = tmp_path / "a.csv"
+    path.write_text("value,note\n" + f"1,{'x' * 1000}\n" * 1000 + "oops,\n")
+    done = stopwise(*send(path, "--method", "mean"))
+    assert (done.code, "Row 1002" in done.err, decision_of(server, name)["received"]) == (1, True, 0)
+
+
+def test_totals_that_are_written_over_each_night(tmp_path, send):
+    path, flags = tmp_path / "totals.csv", ("--method", "mean", "--set", "source.type=summaries")
+    for n, expected in [(100, (1, 0, 1)), (100, (0, 1, 1)), (200, (1, 0, 2))]:
+        path.write_text(f"n,mean,variance\n{n},0,1\n")
+        assert counts(as_json(*send(path, *flags))) == expected
+
+
+def test_rs_missing_ids_are_filled_in(tmp_path, send):
+    path = write_json(tmp_path / "a.json", [{"value": [1], "observation_id": cell} for cell in (["NA"], {})])
+    assert counts(as_json(*send(path, "--method", "mean"))) == (2, 0, 2)
+    assert counts(as_json(*send(path))) == (0, 2, 2)
+
+
+@pytest.mark.parametrize(("text", "total"), [("2", 3.125), ("0,5", 1.625), ("1,000.5", 1001.625)])
+def test_a_workbook_with_numbers_typed_as_text(text, total, tmp_path, send):
+    path = tmp_path / "a.xlsx"
+    path.write_bytes(workbook(A=[["value"], [1.125], [text]]))
+    assert as_json(*send(path, "--method", "mean"))["s"] == total
+
+
 def test_an_experiment_that_is_not_registered(tmp_path, send):
     done = stopwise(*send(write_csv(tmp_path / "a.csv", {"value": [1]})))
     assert done.code == 1
@@ -143,16 +170,24 @@ def test_following_ends_when_idle_and_holds_back_an_unfinished_line(tmp_path, se
     assert (done.code, "2 stored" in done.out, "unfinished" in done.err) == (0, True, True)
 
 
-def test_following_outlives_the_service(tmp_path, start_server, follow, name):
+def test_following_with_a_write_key_outlives_the_service(tmp_path, start_server, follow, name, monkeypatch):
     server, path = start_server(), tmp_path / "live.csv"
+    server.http.put(f"/v1/experiments/{name}", json={"method": "mean"})
+    write, read = (
+        stopwise("keys", "create", "--role", role, *server.store_flags).out.strip()
+        for role in ("write", "read")
+    )
+    status = ("status", name, "--url", server.url, "--field", "s")
+    assert "STOPWISE_KEY" in stopwise(*status).err
     append(path, "value\n1\n")
-    process = follow(path, "--method", "mean", "--url", server.url)
-    assert "n = 1" in process.stdout.readline()
+    process = follow(path, "--url", server.url, "--key", write)
+    assert process.stdout.readline() == "Row 2: stored\n"
     server.kill()
     append(path, "2\n")
     assert "Trying again" in process.stderr.readline()
     server.start()
-    assert "n = 2" in process.stdout.readline()
+    assert process.stdout.readline() == "Row 3: stored\n"
     process.send_signal(signal.SIGINT)
     assert "2 stored" in process.communicate(timeout=60)[0]
-    assert (process.returncode, decision_of(server, name)["s"]) == (0, 3)
+    monkeypatch.setenv("STOPWISE_KEY", read)
+    assert (process.returncode, stopwise(*status).out) == (0, "3.0\n")

@@ -1,18 +1,20 @@
 import gzip
 import json
+import uuid
 
 import pytest
 
-from tests.app.cli.commands import EXAMPLES, stopwise, write_csv
+from tests.app.cli.commands import EVERY_KIND, stopwise, write_csv
+from tests.support.processes import eventually
 
 
 @pytest.fixture
 def exported(tmp_path, server, register):
     """Runs an example on the service, finishing it after some rows if asked, and exports it."""
 
-    def export(example, suffix="csv", rows=None, finish_after=None):
-        design, columns = EXAMPLES[example]
-        path, log = register(design), tmp_path / f"log.{suffix}"
+    def export(example, suffix="csv", rows=None, finish_after=None, **changes):
+        design, columns = EVERY_KIND[example]
+        path, log = register(design | changes), tmp_path / f"log.{suffix}"
 
         def post(part):
             data = write_csv(tmp_path / "data.csv", {name: cells[part] for name, cells in columns.items()})
@@ -42,13 +44,73 @@ def edit_decision(log, change):
     path.write_text(json.dumps(record))
 
 
+def doctor(path):
+    """Drop rows 3 to 6, and repeat the last row to make up the count."""
+    lines = path.read_text().splitlines(keepends=True)
+    third = 2 + (path.suffix == ".csv")
+    path.write_text("".join([*lines[:third], *lines[third + 4 :], *lines[-1:] * 4]))
+
+
+def assert_caught(*arguments):
+    done = stopwise("verify", *arguments)
+    assert (done.code, done.out[:13]) == (1, "NOT confirmed"), done
+
+
 @pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+@pytest.mark.parametrize("example", EVERY_KIND)
+def test_an_export_is_confirmed_until_it_is_doctored(example, suffix, exported):
+    log = exported(example, suffix)
+    assert_confirmed(log)
+    doctor(log)
+    assert_caught(log)
+
+
 @pytest.mark.parametrize(
-    "course", [{}, {"rows": 3}, {"rows": 0}, {"finish_after": 3}, {"finish_after": 4}], ids=str
+    ("suffix", "course"),
+    [("csv", {"rows": 3}), ("csv", {"finish_after": 3}), ("jsonl", {"finish_after": 4})],
+    ids=str,
 )
-@pytest.mark.parametrize("example", EXAMPLES)
-def test_an_export_is_confirmed(example, course, suffix, exported):
-    assert_confirmed(exported(example, suffix, **course))
+@pytest.mark.parametrize("example", EVERY_KIND)
+def test_a_running_or_finished_experiment(example, suffix, course, exported):
+    log = exported(example, suffix, **course)
+    assert_confirmed(log)
+    edit_decision(log, lambda decision: decision.update(decision="reject_null", stopped=True))
+    assert_caught(log)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+def test_no_observations(suffix, exported):
+    assert_confirmed(exported("ab", suffix, rows=0))
+
+
+@pytest.mark.parametrize("example", EVERY_KIND)
+def test_an_experiment_with_no_log_is_checked_against_the_data_that_was_sent(example, exported):
+    log = exported(example, keep_observations=False)
+    data, record = log.with_name("data.csv"), log.with_name("log.csv.experiment.json")
+    assert not log.exists()
+    assert stopwise("verify", data, "--experiment", record).code == 0
+    doctor(data)
+    assert_caught(data, "--experiment", record)
+
+
+def test_units_that_were_joined_from_events(server, register, tmp_path):
+    flag, log = uuid.uuid4().hex, tmp_path / "log.csv"
+    source = {"type": "events", "experiment": flag, "window_seconds": 0.2, "lateness_seconds": 0.2}
+    path = register(
+        {"method": "ab", "arms": ["a", "b"], "metrics": {"paid": {"event": "Paid"}}, "source": source}
+    )
+    seen = {"type": "track", "event": "Experiment Viewed"}
+    events = [
+        seen | {"userId": f"u{n}", "properties": {"experiment_id": flag, "variation_id": "ab"[n % 2]}}
+        for n in range(60)
+    ]
+    events += [{"type": "track", "event": "Paid", "userId": f"u{n}"} for n in range(0, 60, 3)]
+    server.http.post("/v1/batch", json={"batch": events}).raise_for_status()
+    eventually(lambda: server.http.get(f"{path}/decision").json()["received"] == 60)
+    assert stopwise("export", path.rpartition("/")[2], "--url", server.url, "-o", log).code == 0
+    assert_confirmed(log)
+    log.write_text(log.read_text().replace(",a,0,", ",a,1,", 1))
+    assert_caught(log)
 
 
 @pytest.mark.parametrize(
@@ -66,8 +128,7 @@ def test_an_export_is_confirmed(example, course, suffix, exported):
 def test_a_changed_decision_is_not(change, exported):
     log = exported("bounded_mean")
     edit_decision(log, lambda decision: decision.update(change))
-    done = stopwise("verify", log)
-    assert (done.code, done.out[:13]) == (1, "NOT confirmed")
+    assert_caught(log)
 
 
 @pytest.mark.parametrize(("factor", "code"), [(1 + 1e-11, 0), (1 + 1e-7, 1)])

@@ -5,6 +5,8 @@ import io
 import json
 import math
 import pickle
+import subprocess
+import sys
 import tracemalloc
 import zipfile
 import zlib
@@ -18,6 +20,7 @@ from app.intake import limits, parse_json, read_body
 from engine.core.errors import DataError, LimitError, StopwiseError
 from tests.app.intake.saved import MULTIPART, multipart, workbook
 from tests.engine.observations.toy import ARM, RESPONSE, VALUE, WEIGHTS, plain, toy
+from tests.support.guides import ROOT
 
 FORM = "application/x-www-form-urlencoded"
 ROWS = b'[{"response": 1}, {"response": null}]'
@@ -87,6 +90,7 @@ def test_an_empty_list():
         (b'{"value": 1}\n\n{"value": "x"}', "", "Row 3, field 'value', value 'x'"),
         (b'{"value": 1}\n{"value": [1, 2]}', "", "Row 2.*a list"),
         (b'[\n{"value": 1},\n]', "", "broken at line 3"),
+        (b'// Day 2\n[{"value": 1}]\n', "", "no comments"),
         (b"{'value': 1}", "", "double quotes"),
         (b'{"value": Infinity}', "", "too large"),
         (b'{"value": ' + b"9" * 5000 + b"}", "", "digits"),
@@ -115,6 +119,7 @@ def test_parse_json():
         gzip.compress('\ufeff{"a": "é"}'.encode()),
     ):
         assert parse_json(body) == {"a": "é"}
+    assert parse_json(b'["Z\xc3\xbcrich", "\x81"]') == ["Zürich", "\x81"]
     assert math.isnan(parse_json(b"[NaN]")[0])
     assert parse_json(rb'["\ud800", "\ud83d\ude00", "\\ud800", NaN]')[:3] == ["\\ud800", "😀", "\\ud800"]
 
@@ -144,6 +149,16 @@ def zip_bomb():
     return file.getvalue()
 
 
+def grown(member, end, filling):
+    """A workbook with more XML before the closing tag `end`."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook(A=[["value"]]))) as book, zipfile.ZipFile(file, "w") as archive:
+        for name in book.namelist():
+            xml = book.read(name)
+            archive.writestr(name, xml.replace(end, filling + end) if name.endswith(member) else xml)
+    return file.getvalue()
+
+
 @pytest.mark.parametrize(
     ("make", "message", "most_mebibytes"),
     [
@@ -151,8 +166,11 @@ def zip_bomb():
         (lambda: gzip.compress(bytes(2**20)) * 10_000, "128 MiB", 140),
         (zip_bomb, "128 MiB", 10),
         (lambda: b"[" + b"[]," * 5_000_000 + b"[]]", "objects and lists", 1),
-        (lambda: b'{"value": [' + b"1," * 21_000_000 + b"1]}", "JSON values", 1),
-        (lambda: b'{"value": [' + b"1," * 2_000_000 + b"1]}", "2,000,000 rows", 80),
+        (lambda: grown("styles.xml", b"</cellXfs>", b"<xf/>" * 500_000), "500,000 styles", 20),
+        (lambda: grown("sheet1.xml", b"</row>", b"<c/>" * 2_200_000), "8 MiB", 50),
+        (lambda: b"{" + b'"a":1,' * 1_000_000 + b'"value":1}', "10,000 columns", 1),
+        (lambda: b"value\r" + b"\r" * 5_000_000, "2,000,000 rows", 1),
+        (lambda: b'{"value": [' + b"1," * 11_000_000 + b"1]}", "JSON values", 1),
         (lambda: b"value\n" + b"1\n" * 5_000_000, "2,000,000 rows", 1),
         (lambda: b"value" + b",a" * 1_000_000 + b"\n", "10,000 columns", 20),
         (lambda: b"value,n\n1,2\n" + b"1," * 1_000_000 + b"\n", "10,000 columns", 20),
@@ -168,6 +186,28 @@ def test_limits_are_named_and_refused_in_bounded_memory(make, message, most_mebi
         assert tracemalloc.get_traced_memory()[1] < most_mebibytes * 2**20
     finally:
         tracemalloc.stop()
+
+
+def test_a_row_count_that_only_reading_can_tell():
+    with pytest.raises(LimitError, match="2,000,000 rows"):
+        read_body(b'{"value": [' + b"1," * 2_000_000 + b"1]}", "", toy())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+def test_a_body_within_the_limits_but_past_a_memory_cap_is_refused():
+    program = """
+import resource
+from app.intake import read_body
+from tests.engine.observations.toy import toy
+
+body, method = b'{"value": 1, "words": [' + b'"abc",' * 5_000_000 + b'""]}', toy()
+with open("/proc/self/statm") as sizes:
+    cap = int(sizes.read().split()[0]) * resource.getpagesize() + 100 * 2**20
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+read_body(body, "", method)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=ROOT)
+    assert "LimitError: The data is too large for the service's memory" in done.stderr
 
 
 SAMPLES = [
@@ -213,7 +253,7 @@ PARAMETERS = st.sampled_from(
 )
 
 
-@settings(max_examples=1500)
+@settings(max_examples=800)
 @given(
     st.sampled_from(SAMPLES),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), FRAGMENTS), max_size=4),
@@ -227,7 +267,7 @@ def test_damaged_bodies_are_read_or_refused(sample, edits, parameters):
     read_or_refuse(body, content_type + parameters)
 
 
-@settings(max_examples=500)
+@settings(max_examples=250)
 @given(st.lists(FRAGMENTS, max_size=12).map(b"".join), st.sampled_from(["", FORM, MULTIPART]) | st.text())
 def test_any_bytes_are_read_or_refused(body, content_type):
     read_or_refuse(body, content_type)

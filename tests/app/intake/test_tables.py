@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import unicodedata
 
 import pytest
 from hypothesis import given
@@ -29,6 +30,8 @@ SAVED = {
         for end in ("\r\n", "\r", "\r\r\n", ",\n", ",,\n", "\n\n", "\n,,\n")
     },
     "no last line end": CLEAN.strip(),
+    "decomposed accents": unicodedata.normalize("NFD", CLEAN),
+    "a stray byte": CLEAN.encode().replace(b",a\n", b",\x81\n"),
     "ctrl-z": CLEAN + "\x1a",
     "semicolons": CLEAN.replace(",", ";"),
     "decimal commas": "arm;größe;note\nold;0,5;a\nnew;1,250;b\n",
@@ -127,6 +130,8 @@ def test_a_thousand_or_one(text, as_point, as_comma):
         (workbook(A=[["value"], [1]], B=[["value"], [2]]), "sheets 'A' and 'B'"),
         (workbook(A=[["Title"], ["value"], [1], [], ["#DIV/0!"]]), "Row 5.*#DIV/0!"),
         (workbook(A=[["value"], [1]])[:-30], "not a readable .xlsx"),
+        (workbook(A=[["value"], ["1.500"]]), "Row 2.*ambiguous"),
+        ("value,note\n1,a\0\n2,b\n3,c\n", "NUL"),
         (workbook(A=[["n", "value"], [1, "=1+1"]]), "Row 2.*formula"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "bytes",
@@ -143,7 +148,16 @@ def test_a_named_sheet():
 
 
 def test_a_header_alone_is_no_rows():
-    assert len(read_body(b"value,n\n", "text/csv", toy())) == 0
+    assert len(read_body(b"value,n\n", "application/x-www-form-urlencoded", toy())) == 0
+
+
+def test_a_total_that_the_design_names_is_an_observation():
+    assert values("kind,value\na,1\na,2\nsum,3\n", method=toy(where={"kind": ["a", "sum"]})) == [1, 2, 3]
+
+
+def test_where_matches_decomposed_accents():
+    text = unicodedata.normalize("NFD", "city,value\nZürich,1\nBern,2\n")
+    assert values(text, method=toy(where={"city": "Zürich"})) == [1]
 
 
 def test_a_long_file_comes_in_batches_with_its_own_row_numbers(tmp_path):

@@ -1,4 +1,4 @@
-"""The published formulas in plain loops, for values in [0, 1]. Each returns the log wealth after all draws."""
+"""The published formulas in plain loops, for values in [0, 1]. Each returns the last log wealth."""
 
 import math
 

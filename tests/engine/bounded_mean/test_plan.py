@@ -1,9 +1,10 @@
 import math
 
+import numpy as np
 import pytest
 
 from engine.core.errors import DesignError, LimitError
-from tests.engine.bounded_mean.support import build
+from tests.engine.bounded_mean.support import build, feed
 
 AUDIT = {"null_mean": 0.05, "alternative": "less"}
 
@@ -50,6 +51,35 @@ def test_a_bet_that_is_too_bold_has_no_expected_size():
     assert "never" in found.summary
 
 
+def test_a_long_test_is_simulated_in_strides():
+    found = plan(
+        {"null_mean": 0.5, "alternative": "greater", "bet": {"type": "fixed", "c": 2e-4}}, effect=1e-4
+    )
+    # With so small a step there is no overshoot, and Wald's identity is exact.
+    assert found.runs == 1000
+    assert -3 < (found.expected_n - found.wald_expected_n) / found.expected_n_error < 5
+
+
+@pytest.mark.parametrize(("sd", "n"), [(None, 3000), (0.1, 500)])
+def test_the_test_itself_has_the_planned_power_at_the_smallest_effect(sd, n):
+    design = {"null_mean": 0.3, "alternative": "less"}
+    mean = 0.3 - plan(design, n=n, sd=sd).minimum_detectable_effect
+    method, rng = build(False, **design), np.random.default_rng(0)
+    low = 0 if sd is None else mean - sd**2 / (1 - mean)
+    samples = np.where(rng.random((300, n)) < (mean - low) / (1 - low), 1, low)
+    rejected = [feed(method, method.start(), value=sample)[0].stopped for sample in samples]
+    assert np.mean(rejected) == pytest.approx(0.82, abs=0.08)
+
+
+def test_an_adaptive_bet_too_long_to_simulate_still_gets_walds_figure():
+    found = plan(
+        {"null_mean": 0.5, "alternative": "greater", "bet": {"type": "alpha", "eta": 0.6}}, mean=0.501
+    )
+    assert found.wald_expected_n == pytest.approx(math.log(20) / 2e-6, rel=1e-4)
+    assert (found.expected_n, found.required_n, found.power) == (None, None, None)
+    assert "Wald" in found.summary
+
+
 def test_precision_is_planned_without_a_null():
     design = {"alternative": "less", "bet": {"type": "mixture", "range": [0.6, 1]}, "precision": 0.05}
     assert plan(design, mean=0.02, sd=0).required_n == 70
@@ -58,7 +88,7 @@ def test_precision_is_planned_without_a_null():
 
 @pytest.mark.parametrize(
     ("design", "assumptions"),
-    [({"null_mean": 0.5}, {"effect": 1e-4}), ({"null_mean": 0.5}, {"n": 10**9}), ({"precision": 1e-6}, {})],
+    [({"null_mean": 0.5, "bet": {"type": "plugin"}}, {"n": 10**9}), ({"precision": 1e-6}, {})],
 )
 def test_too_much_work_is_refused(design, assumptions):
     with pytest.raises(LimitError):

@@ -16,7 +16,7 @@ from tests.engine.bounded_mean.support import (
 
 
 def certain_outcome(tenths, size, total):
-    """In whole numbers: where and how the draws settle the null that the population sums to at most `total`."""
+    """In whole numbers: where and how the draws settle the null that all sum to at most `total`."""
     for n, drawn in enumerate(itertools.accumulate(tenths), 1):
         if drawn > total:
             return "reject_null", n

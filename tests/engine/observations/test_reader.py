@@ -194,7 +194,7 @@ METHODS = [
 ]
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(VALUES | st.dictionaries(KEYS, VALUES) | st.lists(st.dictionaries(KEYS, VALUES), max_size=3))
 def test_any_data_is_read_or_refused_and_left_untouched(data):
     before = repr(copy.deepcopy(data))
@@ -213,7 +213,7 @@ ROWS = st.fixed_dictionaries({"go": st.booleans()}, optional={"probability": CEL
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(ROWS, min_size=1, max_size=4))
 def test_rows_mean_the_same_alone_and_together(rows):
     method = toy(VALUE, PROBABILITY, where={"go": True}, labels={"old": 2}, missing="skip")

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from engine.core.errors import DesignError, LimitError, ObservationError
+from engine.core.errors import DesignError, ObservationError
 from engine.registry import build_method
 
 COIN = {"family": "bernoulli", "null_value": 0.5, "alt_value": 0.6}
@@ -145,8 +145,14 @@ def test_the_smallest_effect_has_the_wanted_power():
     assert plan(COIN, n=100, effect=effect, seed=1).power == pytest.approx(0.8, abs=0.08)
 
 
-def test_a_plan_refuses_too_much_work_and_impossible_effects():
-    with pytest.raises(LimitError, match="By Wald's identity"):
-        plan({**COIN, "alt_value": 0.5001})
+@EACH_FAMILY
+def test_a_test_of_millions_is_simulated_in_strides(design, law):
+    close = design["null_value"] + (design["alt_value"] - design["null_value"]) / 1000
+    found = plan({**design, "alt_value": close, "beta": 0.1})
+    assert found.expected_n == pytest.approx(found.wald_expected_n, rel=0.12) and found.expected_n > 10**6
+    assert plan({**design, "alt_value": close, "beta": 0.1}, n=10**15).power == pytest.approx(0.905, abs=0.03)
+
+
+def test_a_plan_refuses_an_impossible_effect():
     with pytest.raises(DesignError, match=r"largest is 0\.5"):
         plan(COIN, effect=0.7)

@@ -37,7 +37,7 @@ export function range(lower, upper, write) {
   return upper == null ? `at least ${write(lower)}` : `${write(lower)} to ${write(upper)}`;
 }
 
-export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short", hourCycle: "h23" });
 
 export function ago(time) {
   const seconds = (Date.now() - new Date(time)) / 1000;

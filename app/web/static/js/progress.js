@@ -40,7 +40,7 @@ function toEvidence(design, decision) {
   const { reject, accept } = thresholds(design);
   const logWealth = design.method === "ab" ? leadingArm(decision) : (decision.log_e_value ?? 0);
   const share = Math.max(logWealth / Math.log(reject), accept ? logWealth / Math.log(accept) : 0);
-  const detail = design.method === "ab" ? "This is the most that the leading arm has had." : "Evidence can fall as well as rise.";
+  const detail = design.method === "ab" ? "That is the leading arm at its best so far." : "Evidence can fall as well as rise.";
   return { share, of: "the evidence needed", detail };
 }
 

@@ -8,7 +8,7 @@ const REVIEW = { tone: "warning", label: "Review" };
 
 export function verdictOf(design, decision) {
   if (design.method === "ab") return recommendation(design, decision);
-  if (!decision.stopped) return { ...RUNNING, headline: keepGoing(decision, "there is no answer yet") };
+  if (!decision.stopped) return { ...RUNNING, headline: keepGoing(decision, lack(design)) };
   if (decision.decision === "reject_null") {
     return { tone: "found", label: "Null rejected", headline: finding(design, decision) };
   }
@@ -18,6 +18,11 @@ export function verdictOf(design, decision) {
   }
   const headline = design.method === "martingale_z" ? "No effect of the stimulus was shown." : "It ended without an answer.";
   return { ...INCONCLUSIVE, headline };
+}
+
+function lack({ method, null_mean: level, precision }) {
+  if (method !== "bounded_mean" || level != null) return "there is no answer yet";
+  return precision == null ? "finish when the interval is narrow enough" : "the estimate is not yet precise enough";
 }
 
 const keepGoing = (decision, why) => (decision.n ? `Keep going: ${why}.` : "Waiting for the first observation.");
@@ -31,7 +36,7 @@ function recommendation(design, decision) {
   if (decision.warnings.some(({ code }) => code === "randomization_suspect")) {
     return { ...REVIEW, headline: "Check how units are assigned before you act." };
   }
-  if (decision.stopped) return { ...REVIEW, headline: "It ended with no arm that is safe to call the winner." };
+  if (decision.stopped) return { ...REVIEW, headline: "It ended with no winner." };
   if (harmful) return { ...RUNNING, headline: `Roll back ${harmful}, and keep the rest going.` };
   return { ...RUNNING, headline: keepGoing(decision, "there is no winner yet") };
 }

@@ -33,7 +33,7 @@ export function comparisonGroups(design, { comparisons }) {
 
 function row(comparison) {
   const { arm, finding, decision, estimate, lower, upper, null_value: level, lift, reason } = comparison;
-  const undecided = { tone: "neutral", label: decision === "continue" ? "Not yet clear" : "Not shown" };
+  const undecided = { tone: "neutral", label: decision === "continue" ? "Not yet clear" : "Inconclusive" };
   const difference = (value) => signed(value, distinctly([estimate, lower, upper, level]));
   const share = (value) => signed(value, percent);
   return {

@@ -1,6 +1,6 @@
 // A bar for each arm and metric: grey until decided, then coloured by whether the change is good.
 
-import { confidence } from "../design.js";
+import { confidence, ruleType } from "../design.js";
 import { button, el, show } from "../dom.js";
 import { NONE, pValue } from "../format.js";
 import { saveComparisons } from "../plots/save.js";
@@ -10,7 +10,8 @@ import { comparisonGroups } from "./comparison-rows.js";
 
 export function comparisonsSection({ id, design }) {
   const title = `Each arm against “${design.control}”`;
-  const note = `Bars are ${confidence(design)} intervals for the difference. A result is clear once its bar is clear of the dashed line.`;
+  const held = ruleType(design) === "group_sequential" ? " at the last look" : "";
+  const note = `Bars are ${confidence(design)} intervals for the difference${held}. One that misses the dashed line is decided.`;
   const table = el("table.comparisons");
   let groups = [];
   const saving = button("Save", () => saveComparisons(id, title, note, groups), ".plain");

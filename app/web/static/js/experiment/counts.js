@@ -5,6 +5,13 @@ import { el, show } from "../dom.js";
 import { count, percent, sentence } from "../format.js";
 import { facts } from "../widgets.js";
 
+const EVENT_COUNTS = {
+  pending: "Exposed units whose window has not closed. They enter the test when it does.",
+  crossovers: "Units seen in more than one arm. Each counts in its first.",
+  late: "Events that came after their unit had entered the test.",
+  unusable: "Events without a usable id, time, arm or value.",
+};
+
 export function countsSection({ design }) {
   const node = el("section.counts", { "aria-label": "Counts" });
 
@@ -26,10 +33,10 @@ export function countsSection({ design }) {
 }
 
 function eventCounts({ pending, ...others }) {
+  const described = ([name, size]) => [sentence(name), [el("strong", count(size)), el("p.muted", EVENT_COUNTS[name])]];
   return el(
     "div.card.events",
     el("h2", "Platform events"),
-    el("p.muted", "A unit is pending from its first exposure until its window has closed, and then enters the test."),
-    facts("pairs", Object.entries({ pending, ...others }).map(([name, size]) => [sentence(name), count(size)])),
+    facts("pairs", Object.entries({ pending, ...others }).map(described)),
   );
 }

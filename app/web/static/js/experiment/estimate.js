@@ -3,8 +3,14 @@
 import { confidence, hypotheses, ruleType } from "../design.js";
 import { el, show } from "../dom.js";
 import { count, distinctly, exact, number, pValue, range } from "../format.js";
-import { SIGNS, criticalZ } from "../plots/rule.js";
+import { SIGNS } from "../plots/rule.js";
 import { intervalBar, scaleFor } from "./bar.js";
+
+const WHAT_COUNTS = {
+  anytime: "The wealth decides, and not Z",
+  fixed_variance: "It counts only at the stopping variance",
+  group_sequential: "It counts only at a look",
+};
 
 export function estimateSection({ design }) {
   const node = el("section.card.estimate", { "aria-label": "Estimate" });
@@ -31,7 +37,7 @@ function mean(design, decision) {
   const levels = hypotheses(design, decision);
   const write = distinctly([estimate, lower, upper, ...levels.map(([, value]) => value)]);
   const bounds = range(lower, upper, write);
-  const held = ruleType(design) === "group_sequential" && !decision.stopped ? " at the last look" : "";
+  const held = ruleType(design) === "group_sequential"? " at the last look" : "";
   return {
     name: "Estimated mean",
     value: write(estimate),
@@ -40,19 +46,23 @@ function mean(design, decision) {
       money != null && `Total misstatement: at most ${money < 1e4 ? number(money, 6) : count(Math.ceil(money))}`,
     ],
     figures: decision,
-    marks: levels.map(([name, value]) => [`${name}: ${exact(value)}`, value]),
+    // With nothing to compare against, the bounds give the scale.
+    marks: levels.length
+      ? levels.map(([name, value]) => [`${name}: ${exact(value)}`, value])
+      : [lower, upper].filter((bound) => bound != null).map((bound) => [write(bound), bound]),
   };
 }
 
-function statistic(design, { z, boundary }) {
+/** A critical value is shown only while the rule is judging this very Z, or it would invite a wrong stop. */
+function statistic(design, { z, boundary, p_value: p }) {
   if (z == null) return null;
-  const critical = ruleType(design) === "fixed_variance" ? criticalZ(design) : boundary;
-  const limits = critical == null ? [] : SIGNS[design.alternative].map((sign) => sign * critical);
+  const isJudged = boundary != null && p != null;
+  const limits = isJudged ? SIGNS[design.alternative].map((sign) => sign * boundary) : [];
   const write = (value) => number(Math.round(100 * value) / 100);
   return {
     name: "Z statistic",
     value: write(z),
-    notes: ["Standard errors away from no effect"],
+    notes: ["Standard errors away from no effect", !isJudged && WHAT_COUNTS[ruleType(design)]],
     figures: { estimate: z },
     marks: [["No effect", 0], ...limits.map((limit) => [`Critical: ${write(limit)}`, limit])],
     reach: [-2, 2],

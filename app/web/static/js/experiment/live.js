@@ -1,20 +1,24 @@
 // Follows one experiment through restarts and lost connections.
+//
+// The stream only says when to read again. A decision is always read together with its design, because a
+// script may delete an experiment and register another under the same id while the stream stays open.
 
 import { ApiError, call, experimentPath, request, unanswered } from "../api.js";
-import { pause, within } from "../waiting.js";
+import { pause, throttled, within } from "../waiting.js";
 
+const REREAD_SECONDS = 0.3;
 const RETRY_SECONDS = 1;
 const HIDDEN_SECONDS = 10;
 // The service sends a heartbeat every 15 seconds, so a longer silence is a dead connection.
 const SILENCE_SECONDS = 40;
 
-/** Each new connection reads the experiment afresh, since it may have been deleted and registered again. */
-export async function follow(id, signal, { onExperiment, onDecision, onError }) {
+export async function follow(id, signal, onExperiment, onError) {
+  const read = async (signal) => onExperiment(await call(experimentPath(id), { signal }));
   while (!signal.aborted) {
     try {
-      onExperiment(await call(experimentPath(id), { signal }));
+      await read(signal);
       // A browser allows six connections to a host, which tabs in the background must not use up.
-      if (!document.hidden) await stream(id, signal, onDecision);
+      if (!document.hidden) await stream(id, within(signal), read);
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
       if (!signal.aborted) onError(error);
@@ -24,19 +28,22 @@ export async function follow(id, signal, { onExperiment, onDecision, onError }) 
   }
 }
 
-async function stream(id, outer, onDecision) {
-  const connection = within(outer);
-  const [{ signal }, close] = [connection, () => connection.abort()];
-  document.addEventListener("visibilitychange", close, { signal });
+/** Calls `read` on each change, until the stream ends, the tab is hidden or something fails. */
+async function stream(id, connection, read) {
+  const { signal } = connection;
+  const close = (cause) => connection.abort(cause);
+  const reread = throttled(() => read(signal).catch(close), REREAD_SECONDS, signal);
+  document.addEventListener("visibilitychange", () => close(), { signal });
   let watchdog = setTimeout(close, 1000 * SILENCE_SECONDS);
   try {
     for await (const line of lines(await request(`${experimentPath(id)}/events`, { signal }))) {
       clearTimeout(watchdog);
       watchdog = setTimeout(close, 1000 * SILENCE_SECONDS);
-      if (line.startsWith("data:")) onDecision(JSON.parse(line.slice(5)));
+      if (line.startsWith("data:")) reread();
     }
   } catch (error) {
-    if (!document.hidden) throw error;
+    const readFailed = signal.aborted && signal.reason.name !== "AbortError";
+    if (!document.hidden) throw readFailed ? signal.reason : error;
   } finally {
     clearTimeout(watchdog);
     close();

@@ -5,7 +5,7 @@ import { button, el, show } from "../dom.js";
 import { plotsSection } from "../plots/section.js";
 import { progressOf } from "../progress.js";
 import { verdictOf } from "../verdict.js";
-import { throttled, within } from "../waiting.js";
+import { within } from "../waiting.js";
 import { badge, meter, notice } from "../widgets.js";
 import { actionBar } from "./actions.js";
 import { comparisonsSection } from "./comparisons.js";
@@ -14,8 +14,6 @@ import { detailSection } from "./detail.js";
 import { estimateSection } from "./estimate.js";
 import { follow } from "./live.js";
 import { sendingSection } from "./sending.js";
-
-const REDRAW_SECONDS = 0.25;
 
 export function experimentView(parent, signal, id) {
   document.title = `${id} · Stopwise`;
@@ -39,7 +37,7 @@ export function experimentView(parent, signal, id) {
   }
 
   parent.append(el("a.back", { href: "#/" }, "All experiments"), alert, body);
-  follow(id, signal, { onExperiment, onDecision: (decision) => page.update(decision), onError });
+  follow(id, signal, onExperiment, onError);
 }
 
 /** Each section is `{node, update(decision)}`. */
@@ -60,14 +58,9 @@ function openPage(body, experiment, controller) {
     detailSection(experiment),
   ];
   body.replaceChildren(...sections.map(({ node }) => node));
-  let latest;
-  const redraw = throttled(() => sections.forEach((section) => section.update?.(latest)), REDRAW_SECONDS, signal);
   return {
     createdAt: experiment.created_at,
-    update(decision) {
-      latest = decision;
-      redraw();
-    },
+    update: (decision) => sections.forEach((section) => section.update?.(decision)),
     close() {
       controller.abort();
       body.replaceChildren();
@@ -99,12 +92,18 @@ function verdictSection({ id, design }) {
     const [verdict, progress] = [verdictOf(design, decision), progressOf(design, decision)];
     document.title = `${verdict.label} · ${id} · Stopwise`;
     node.className = `card verdict ${verdict.tone}`;
-    show(status, badge(verdict), el("span.muted", decision.stopped ? "Final: you may stop collecting data." : "Updates live."));
+    show(status, badge(verdict), el("span.muted", standing(decision)));
     show(headline, verdict.headline);
-    show(rest, decision.n && el("p", decision.summary), progress && meter({ ...progress, label: `${progress.label}. ${progress.detail}` }));
+    const bar = progress && meter({ ...progress, label: `${progress.label}. ${progress.detail}` });
+    show(rest, decision.n && [el("p", decision.summary), bar]);
   }
 
   return { node, update };
+}
+
+function standing({ stopped, warnings }) {
+  const state = stopped ? "Final: you may stop collecting data." : "Updates live.";
+  return warnings.length ? `${state} Read the warning below before you act.` : state;
 }
 
 function warningsSection() {

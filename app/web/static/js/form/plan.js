@@ -29,6 +29,8 @@ export function planPanel(signal) {
   return { node, update };
 }
 
+const chance = (power) => (power > 0.99 ? "over 99%" : percent(power, 2));
+
 async function describe(question, answers, signal) {
   try {
     const design = await draftDesign(question, answers, signal);
@@ -50,11 +52,13 @@ function figures(design, plan) {
     el("p.figure", count(largest), el("span.muted", ` ${nouns}${design.method === "ab" ? ", in all arms" : ""}`)),
     power == null
       ? el("p", prose(plan.summary))
-      : el("p", `By then you have a chance of ${power > 0.99 ? "over 99%" : percent(power, 2)} of finding the effect, if it is as large as you say.`),
+      : el("p", `If the effect is as large as you say, the chance of finding it by then is ${chance(power)}.`),
     facts("pairs", [
       expected != null && ["Average at the stop", count(expected)],
       power != null && ["If there is no effect", isCapped ? "It ends by then" : design.beta ? "It accepts the usual rate" : "It runs until you finish it"],
     ]),
+    Object.values(design.metrics ?? {}).some(({ role }) => role === "guardrail") &&
+      el("p.muted", "That is for the goal alone. Showing that the guardrail holds may take longer."),
     isShort && notice("warning", "This may be too few", advice),
   ];
 }

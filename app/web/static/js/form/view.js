@@ -40,7 +40,7 @@ export function formView(parent, signal) {
   const steps = el(
     "div.stack",
     step("What do you want to find out?", el("div.questions", QUESTIONS.map((each, index) => option(each, !index, ask)))),
-    step("Tell us about it", about),
+    step("The details", about),
     step("When should it stop?", stopping),
     step("Name it", naming.node, el("details", el("summary", "Advanced"), advanced.node)),
   );

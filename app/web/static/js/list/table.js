@@ -35,16 +35,17 @@ const blankRow = () => el("tr", Object.keys(COLUMNS).map((kind) => el(`td.${kind
 
 function cells(experiment) {
   const { id, design, decision, updated_at: updated } = experiment;
-  const [progress, warnings] = [progressOf(design, decision), decision.warnings.length];
+  const [verdict, progress] = [verdictOf(design, decision), progressOf(design, decision)];
+  const warnings = decision.warnings.length;
   return [
     [
       el("a", { href: experimentLink(id) }, id),
       isSimulated(experiment) && el("span.tag", "Simulated"),
       el("p.muted", [METHODS[design.method], design.description?.slice(0, 200)].filter(Boolean).join(" · ")),
     ],
-    [badge(verdictOf(design, decision)), warnings && badge({ tone: "warning", label: plural(warnings, "warning") })],
+    [badge(verdict), warnings && badge({ tone: "warning", label: plural(warnings, "warning") })],
     count(decision.n),
-    progress ? meter(progress) : el("span.muted", decision.stopped ? "Stopped" : NONE),
+    progress ? meter(progress) : el("span.muted", decision.stopped ? verdict.headline : NONE),
     el("time", { datetime: updated, title: moment(updated) }, ago(updated)),
   ];
 }

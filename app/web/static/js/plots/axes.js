@@ -2,6 +2,8 @@
 
 import { number } from "../format.js";
 
+export const WHOLE_STEPS = Array.from({ length: 16 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** power)).flat();
+
 export const xRange = ({ x, end }) => [0, 1.03 * (Math.max(end ?? 0, x.at(-1)) || 1)];
 
 export function yRange({ y, include = [], only }) {

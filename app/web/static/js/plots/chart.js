@@ -4,7 +4,7 @@ import uPlot from "../../vendor/uplot/uPlot.esm.js";
 import { button, el, show } from "../dom.js";
 import { count } from "../format.js";
 import { facts } from "../widgets.js";
-import { countTicks, logSplits, logTicks, plainTicks, xRange, yRange } from "./axes.js";
+import { WHOLE_STEPS, countTicks, logSplits, logTicks, plainTicks, xRange, yRange } from "./axes.js";
 import { SAMPLE, colour, drawLayer, drawSample, font } from "./layers.js";
 import { saveChart } from "./save.js";
 
@@ -47,7 +47,7 @@ export class Chart {
   }
 
   #options() {
-    const { xLabel, yLabel, isLog } = this.#panel;
+    const { xLabel, yLabel, isLog, byVariance } = this.#panel;
     const [line, text] = [() => colour("grid"), () => colour("muted")];
     const axis = { stroke: text, font: font(12), labelFont: font(12), labelSize: 20, grid: { stroke: line, width: 1 }, ticks: { show: false } };
     const yTicks = isLog
@@ -62,8 +62,8 @@ export class Chart {
       cursor: { y: false, drag: { x: false, y: false } },
       scales: { x: { time: false, range: () => xRange(this.#panel) }, y: { range: () => yRange(this.#panel) } },
       axes: [
-        { ...axis, label: xLabel, size: 26, space: 64, values: (_, values) => countTicks(values) },
-        { ...axis, label: yLabel, size: yWidth, space: 36, ...yTicks },
+        { ...axis, label: xLabel, size: 26, space: 64, ...(!byVariance && { incrs: WHOLE_STEPS }), values: (_, values) => countTicks(values) },
+        { ...axis, label: yLabel, size: yWidth, space: 30, ...yTicks },
       ],
       series: [{}, { stroke: () => colour("path"), width: 1.75, points: { show: () => this.#points.length < 30 } }],
       hooks: {

@@ -30,6 +30,7 @@ function walk(view) {
   return {
     title: "Sum against variance",
     help: "With no effect the sum wanders around zero. The dashed curve alone is no reason to stop.",
+    byVariance: true,
     xLabel: "Cumulative variance V",
     yLabel: "Cumulative sum S",
     x: column(points, "v"),
@@ -48,6 +49,7 @@ function zStatistic(view) {
   return {
     title: `Z against the boundary${subject(decision)}`,
     help: `The null is rejected if Z is beyond the boundary ${when}.`,
+    byVariance,
     xLabel: byVariance ? "Cumulative variance V" : countLabel(design),
     yLabel: "Z statistic",
     x: column(points, byVariance ? "v" : "n"),
@@ -127,7 +129,7 @@ function intervalLayer(design, points) {
 
 /** `stretch` turns a critical Z at some information into the panel's units. */
 function ruleLayers({ design, decision, boundary }, stretch) {
-  if (!boundary.length) return [];
+  if (!boundary?.length) return [];
   const kind = ruleType(design);
   const signs = SIGNS[tracedLevel(design, decision).alternative];
   const paths = signs.map((sign) => boundary.map(([at, z]) => [at, sign * z * stretch(at)]));
@@ -142,6 +144,7 @@ function ruleLayers({ design, decision, boundary }, stretch) {
 
 /** The boundary's values that must be in view. A flat boundary on S starts at infinity on Z. */
 function ruleLevels({ design, decision, boundary }, stretch) {
+  if (!boundary) return [];
   const shown = ruleType(design) === "first_crossing" ? boundary.slice(boundary.length / 2) : boundary;
   const signs = SIGNS[tracedLevel(design, decision).alternative];
   return signs.flatMap((sign) => shown.map(([at, z]) => sign * Math.min(z, 8) * stretch(at)));

@@ -16,12 +16,13 @@ export function plotsSection({ id, design, decision }, signal) {
   const charts = panelsFor(design).map((panel) => [panel, new Chart(id, signal)]);
   const [grid, alert] = [el("div.charts", { hidden: true }, charts.map(([, chart]) => chart.node)), el("div")];
   const node = el("section.plots", { "aria-label": "Plots", hidden: true }, alert, grid);
-  const view = { design, decision, points: [], stoppedAt: null, boundary: [] };
-  let drawnAt = "0 false";
+  const view = { design, decision, points: [], stoppedAt: null, boundary: null };
+  let [drawnAt, failure] = ["0 false", null];
 
   function draw() {
     if (!view.points.length || signal.aborted) return;
     node.hidden = grid.hidden = false;
+    if (!failure) show(alert, !view.boundary && el("p.muted", "Working out the boundary…"));
     for (const [panel, chart] of charts) chart.update(panel(view), view.points, view.stoppedAt);
   }
 
@@ -33,7 +34,11 @@ export function plotsSection({ id, design, decision }, signal) {
         return draw();
       } catch (error) {
         if (!(error instanceof ApiError)) throw error;
-        if (!error.passing) return show(alert, notice("warning", "Part of the plots is missing", error.message));
+        if (!error.passing) {
+          failure = notice("warning", "Part of the plots is missing", error.message);
+          node.hidden = false;
+          return show(alert, failure);
+        }
         await pause(RETRY_SECONDS, signal);
       }
     }
