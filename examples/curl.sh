@@ -10,7 +10,7 @@ trap 'rm -f "$body"' EXIT
 # The reply goes through a file, which curl empties before each retry.
 call() {
   curl --silent --show-error --fail-with-body --retry 3 --retry-all-errors --output "$body" \
-    ${STOPWISE_KEY:+--header "Authorization: Bearer $STOPWISE_KEY"} "$@" || { cat "$body" >&2; exit 1; }
+    ${STOPWISE_API_KEY:+--header "Authorization: Bearer $STOPWISE_API_KEY"} "$@" || { cat "$body" >&2; exit 1; }
 }
 
 call -X PUT "$experiment" --data '{"method": "martingale_z", "stimulus": {"probability": 0.5}}'

@@ -5,8 +5,8 @@ if isempty(url), url = 'http://127.0.0.1:8000'; end
 experiment = [url '/v1/experiments/matlab-demo'];
 
 post = weboptions('MediaType', 'application/json', 'ContentType', 'json', 'Timeout', 2);
-if ~isempty(getenv('STOPWISE_KEY'))
-    post.HeaderFields = {'Authorization', ['Bearer ' getenv('STOPWISE_KEY')]};
+if ~isempty(getenv('STOPWISE_API_KEY'))
+    post.HeaderFields = {'Authorization', ['Bearer ' getenv('STOPWISE_API_KEY')]};
 end
 put = post;
 put.RequestMethod = 'put';

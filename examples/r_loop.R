@@ -1,6 +1,6 @@
 # Registers an experiment and sends simulated trials until it stops. Needs httr and jsonlite.
 experiment <- paste0(Sys.getenv("STOPWISE_URL", "http://127.0.0.1:8000"), "/v1/experiments/r-demo")
-key <- Sys.getenv("STOPWISE_KEY")
+key <- Sys.getenv("STOPWISE_API_KEY")
 
 stopwise <- function(verb, path, body) {
   reply <- httr::RETRY(

@@ -38,7 +38,7 @@ class RefusedError(CommandError):
 def add_remote_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("service")
     group.add_argument("--url", help=f"where it runs (default: $STOPWISE_URL, or {DEFAULT_URL})")
-    group.add_argument("--key", help="an API key (default: $STOPWISE_KEY, which stays out of `ps`)")
+    group.add_argument("--key", help="an API key (default: $STOPWISE_API_KEY, which stays out of `ps`)")
 
 
 def seconds(text: str) -> float:
@@ -57,7 +57,7 @@ class Remote:
         self._base = (arguments.url or os.environ.get("STOPWISE_URL") or DEFAULT_URL).rstrip("/")
         self._experiment = f"{self._base}/v1/experiments/{quote(arguments.id, safe='')}"
         self._opener = _opener(self._base)
-        self._headers = _authorization(arguments.key or os.environ.get("STOPWISE_KEY") or "")
+        self._headers = _authorization(arguments.key or os.environ.get("STOPWISE_API_KEY") or "")
         self._has_answered = False
 
     def call(self, method: str, path: str = "", body: bytes | None = None, content_type: str = "") -> Any:
@@ -165,4 +165,4 @@ def _message(error: urllib.error.HTTPError) -> str:
     except (ValueError, KeyError, TypeError, OSError, HTTPException):
         moved = f", to {error.headers['Location']}" if "Location" in error.headers else ""
         return f"The server answered {error.code} {error.reason}{moved}."
-    return f"{message} Give the key as --key or STOPWISE_KEY." if error.code == 401 else message
+    return f"{message} Give the key as --key or STOPWISE_API_KEY." if error.code == 401 else message

@@ -27,7 +27,7 @@ from app.store.transport import connect
 
 DRAIN_SECONDS = 30
 # The workers of a service that was just killed need a moment to let go of the port.
-PORT_PATIENCE_SECONDS = 1.5
+PORT_PATIENCE_SECONDS = 3
 # A worker that is silent for longer is killed and replaced. On a busy machine, starting takes seconds.
 WORKER_PATIENCE_SECONDS = 30
 MAX_OPEN_FILES = 65_536
@@ -69,12 +69,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _run_workers(settings: Settings) -> None:
     uvicorn.run(
-        "app.http.application:worker_application",
+        "app.http.worker:worker_application",
         factory=True,
         host=settings.host,
         port=settings.port,
         workers=settings.workers,
-        http="app.access.connection:Connection",
+        http="app.http.worker:Connection",
         ws="none",
         lifespan="on",
         access_log=False,

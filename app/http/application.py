@@ -7,7 +7,6 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 from types import FrameType
 
-import numpy as np
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
@@ -20,7 +19,6 @@ from app.http.shortcut import Shortcut
 from app.monitoring import routes as monitoring_routes
 from app.monitoring.logs import start_logging
 from app.monitoring.meter import Meter
-from app.service.offload import exit_with_parent
 from app.service.service import Service
 from app.settings import Settings, worker_settings
 from app.store.transport import connect
@@ -65,10 +63,8 @@ def create_api(settings: Settings) -> FastAPI:
 
 
 def worker_application() -> ASGIApp:
-    exit_with_parent()
     settings = worker_settings()
     start_logging(settings)
-    np.empty(2**21)  # Freeing one large block stops glibc from returning each batch's memory to the kernel.
     return Meter(guard(Shortcut(create_api(settings)), settings), settings)
 
 

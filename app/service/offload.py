@@ -4,13 +4,13 @@ import asyncio
 import multiprocessing
 import os
 import signal
-import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar, TypeVarTuple
 
 from app.errors import OverloadedError
+from app.service.processes import prepare_process
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
@@ -52,21 +52,8 @@ class Offload:
             self._pool.shutdown(cancel_futures=True)
 
 
-def exit_with_parent() -> None:
-    """End this child process when its parent dies, as an orphan would hold on to the port or memory."""
-    parent = multiprocessing.parent_process()
-    if parent is None:
-        return
-
-    def watch() -> None:
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def _settle_in() -> None:
-    exit_with_parent()
+    prepare_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the worker drains first.
     if hasattr(os, "nice"):
         os.nice(10)

@@ -19,14 +19,16 @@ async def register(experiments: Experiments, experiment_id: str, submitted: obje
     """The experiment, and whether this call created it."""
     record = await experiments.find(experiment_id)
     design = await asyncio.to_thread(_complete, submitted)
+    as_sent = msgspec.json.encode(submitted)
     created = False
     if record is None:
         fields = await asyncio.to_thread(_first_fields, experiment_id, design)
-        fields["submitted"] = msgspec.json.encode(submitted)
+        fields["submitted"] = as_sent
         created = await experiments.create(experiment_id, fields, takes_events(method_for(design)))
         record = await experiments.get(experiment_id)
     ours, theirs = msgspec.json.decode(design), msgspec.json.decode(record.design)
-    if ours != theirs and submitted != msgspec.json.decode(record.submitted):
+    # The same words match even after a default has changed. Their order counts: it picks the control.
+    if ours != theirs and as_sent != record.submitted:
         differing = ", ".join(name for name in ours if ours[name] != theirs.get(name))
         raise DesignConflictError(
             f"Experiment {experiment_id!r} is registered with another design (it differs in {differing}). "

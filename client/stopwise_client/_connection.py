@@ -33,7 +33,7 @@ class Connection:
         self._headers = {
             "Content-Type": "application/json",
             "User-Agent": "stopwise-client",
-            **_authorization(os.environ.get("STOPWISE_KEY", "") if key is None else key),
+            **_authorization(os.environ.get("STOPWISE_API_KEY", "") if key is None else key),
         }
 
     def call(
@@ -74,7 +74,7 @@ class Connection:
                 message, min(int(asked), _LONGEST_RETRY_AFTER) if asked.isdecimal() else 0
             )
         if error.code == 401:
-            message += " Give the key as `key=` or in STOPWISE_KEY."
+            message += " Give the key as `key=` or in STOPWISE_API_KEY."
         row = problem.get("row")
         return RefusedError(
             message, error.code, str(problem.get("code", "")), row if type(row) is int else None

@@ -58,11 +58,11 @@ class MixtureMonitor(Monitor):
 
     def evidence(self, information: Floats, z: Floats) -> Floats:
         """The log wealth."""
-        offsets, slopes = self._components(information.reshape(-1, *(1,) * z.ndim))
-        shrunk = np.minimum(np.maximum(self.oriented(z), -_LARGEST_Z), _LARGEST_Z)[..., None] * slopes
+        offsets, slopes = self._components(information.reshape(-1, *(1,) * (z.ndim - 1)))
+        shrunk = np.minimum(np.maximum(self.oriented(z), -_LARGEST_Z), _LARGEST_Z) * slopes
         # Far on the wrong side the two large terms cancel; clamping there only changes a tiny wealth.
         terms = np.fmax(self._log_terms(offsets, np.maximum(shrunk, -1e4)), -np.inf)
-        return np.asarray(np.logaddexp.reduce(terms, axis=-1))
+        return np.asarray(np.logaddexp.reduce(terms, axis=0))
 
     def crossed(self, before: float, information: Floats, z: Floats) -> Mask:
         return self.evidence(information, z) >= self.log_threshold
@@ -75,18 +75,16 @@ class MixtureMonitor(Monitor):
 
     def critical(self, information: Floats) -> Floats:
         """`boundary` for many positive sizes. Log wealth is convex in Z, so Newton's method converges."""
-        offsets, slopes = self._components(information[:, None])
-        z = (np.sqrt(2 * (self.log_threshold - offsets + math.log(2) * (2 - self.sides))) / slopes).min(
-            axis=1
-        )
+        offsets, slopes = self._components(information)
+        z = (np.sqrt(2 * (self.log_threshold - offsets + math.log(2) * (2 - self.sides))) / slopes).min(0)
         for _ in range(_MAX_NEWTON_STEPS):
-            shrunk = z[:, None] * slopes
+            shrunk = z * slopes
             terms = np.exp(self._log_terms(offsets, shrunk) - self.log_threshold)
             growth = terms * shrunk
             if self.sides == 1:
                 growth += np.exp(offsets - self.log_threshold - _LOG_ROOT_TWO_PI)
-            total = terms.sum(axis=1)
-            step = np.log(total) * total / (growth * slopes).sum(axis=1)
+            total = terms.sum(axis=0)
+            step = np.log(total) * total / (growth * slopes).sum(axis=0)
             z = z - step
             # The error after a step is about its square.
             if (np.abs(step) <= 1e-7 * z).all():
@@ -94,8 +92,10 @@ class MixtureMonitor(Monitor):
         return np.asarray(z)
 
     def _components(self, information: Floats) -> tuple[Floats, Floats]:
-        spread = information * self._rates
-        return self._log_weights - 0.5 * np.log1p(spread), np.sqrt(spread / (1 + spread))
+        """With the components on the first axis, so that numpy's inner loops run along the long one."""
+        spread = np.multiply.outer(self._rates, information)
+        log_weights = self._log_weights.reshape(-1, *(1,) * information.ndim)
+        return log_weights - 0.5 * np.log1p(spread), np.sqrt(spread / (1 + spread))
 
     def _log_terms(self, offsets: Floats, shrunk: Floats) -> Floats:
         terms = offsets + 0.5 * shrunk * shrunk

@@ -14,7 +14,7 @@ def spool(tmp_path, monkeypatch):
     """No test can reach the user's own service, key or spool."""
     monkeypatch.setenv("STOPWISE_URL", "http://127.0.0.1:1")
     monkeypatch.setenv("STOPWISE_SPOOL", str(tmp_path / "spool"))
-    monkeypatch.delenv("STOPWISE_KEY", raising=False)
+    monkeypatch.delenv("STOPWISE_API_KEY", raising=False)
     return tmp_path / "spool"
 
 

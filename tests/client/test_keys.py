@@ -28,9 +28,9 @@ def write_key(locked):
 def test_a_wrong_key_is_raised_and_leftovers_wait_for_the_right_one(locked, name, monkeypatch):
     with Recorder(name, MEAN, timeout=0) as offline:
         offline.record(value=1)
-    with pytest.raises(RefusedError, match="STOPWISE_KEY"):
+    with pytest.raises(RefusedError, match="STOPWISE_API_KEY"):
         Recorder(name, MEAN, url=locked.url, key="wrong", timeout=60)
-    monkeypatch.setenv("STOPWISE_KEY", ADMIN)
+    monkeypatch.setenv("STOPWISE_API_KEY", ADMIN)
     with Recorder(name, MEAN, url=locked.url, timeout=60) as recorder:
         recorder.record(value=2)
     assert stored(locked, name) == [1, 2]

@@ -38,7 +38,7 @@ def status(url, *flags):
 
 
 def test_a_busy_service_is_asked_again_with_the_key_and_no_proxy(scripted, monkeypatch):
-    monkeypatch.setenv("STOPWISE_KEY", "secret")
+    monkeypatch.setenv("STOPWISE_API_KEY", "secret")
     monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
     for name in ("no_proxy", "NO_PROXY"):
         monkeypatch.delenv(name, raising=False)

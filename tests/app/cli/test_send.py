@@ -178,7 +178,7 @@ def test_following_with_a_write_key_outlives_the_service(tmp_path, start_server,
         for role in ("write", "read")
     )
     status = ("status", name, "--url", server.url, "--field", "s")
-    assert "STOPWISE_KEY" in stopwise(*status).err
+    assert "STOPWISE_API_KEY" in stopwise(*status).err
     append(path, "value\n1\n")
     process = follow(path, "--url", server.url, "--key", write)
     assert process.stdout.readline() == "Row 2: stored\n"
@@ -189,5 +189,5 @@ def test_following_with_a_write_key_outlives_the_service(tmp_path, start_server,
     assert process.stdout.readline() == "Row 3: stored\n"
     process.send_signal(signal.SIGINT)
     assert "2 stored" in process.communicate(timeout=60)[0]
-    monkeypatch.setenv("STOPWISE_KEY", read)
+    monkeypatch.setenv("STOPWISE_API_KEY", read)
     assert (process.returncode, stopwise(*status).out) == (0, "3.0\n")

@@ -44,7 +44,7 @@ TABLE = b"n,response\n1,1\n2,NA\n"
         json.dumps(json.loads(ROWS), indent=2).encode("utf-16"),
         b"\xef\xbb\xbf" + ROWS,
         '[{"response": 1, "who": "Zoë"}, {}]'.encode("cp1252"),
-        gzip.compress(LINES),
+        gzip.compress(LINES, mtime=0),
     ],
 )
 def test_json_whatever_the_content_type(body, content_type):
@@ -60,9 +60,9 @@ def test_json_whatever_the_content_type(body, content_type):
         (urlencode({"name": "x", "filedata": TABLE}).encode(), FORM, ""),
         (multipart(("response", b"1", None), ("response", b"", None)), MULTIPART, ""),
         (multipart(("note", b"hi", None), ("file", TABLE, "día.csv")), MULTIPART, ""),
-        (multipart(("file", gzip.compress(LINES), "a.gz")), MULTIPART, ""),
+        (multipart(("file", gzip.compress(LINES, mtime=0), "a.gz")), MULTIPART, ""),
         (multipart(("file", workbook(A=[["response"], [True], ["NA"]]), "a.xlsx")), MULTIPART, ""),
-        (gzip.compress(TABLE), "text/csv", "gzip"),
+        (gzip.compress(TABLE, mtime=0), "text/csv", "gzip"),
         (zlib.compress(ROWS), "", "deflate"),
     ],
 )
@@ -116,7 +116,7 @@ def test_parse_json():
     for body in (
         b'{"a": "\xc3\xa9"}',
         '{"a": "é"}'.encode("utf-16"),
-        gzip.compress('\ufeff{"a": "é"}'.encode()),
+        gzip.compress('\ufeff{"a": "é"}'.encode(), mtime=0),
     ):
         assert parse_json(body) == {"a": "é"}
     assert parse_json(b'["Z\xc3\xbcrich", "\x81"]') == ["Zürich", "\x81"]

@@ -126,7 +126,7 @@ def test_a_thousand_or_one(text, as_point, as_comma):
         (" \n\n", "empty"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old Excel file"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0\0", "not text"),
-        (gzip.compress(b"value\n1\n")[:-3], "cut short"),
+        (gzip.compress(b"value\n1\n", mtime=0)[:-3], "cut short"),
         (workbook(A=[["value"], [1]], B=[["value"], [2]]), "sheets 'A' and 'B'"),
         (workbook(A=[["Title"], ["value"], [1], [], ["#DIV/0!"]]), "Row 5.*#DIV/0!"),
         (workbook(A=[["value"], [1]])[:-30], "not a readable .xlsx"),

@@ -64,7 +64,7 @@ def test_signing_in_and_running_the_demo(start_server, visit):
     expect(headline(page)).to_have_text("Waiting for the first observation.")
     assert ADMIN_KEY not in page.content()
     for language in ("curl", "Python"):
-        paste(page, language, STOPWISE_KEY=ADMIN_KEY)
+        paste(page, language, STOPWISE_API_KEY=ADMIN_KEY)
         expect(fact(page, "Received")).to_have_text("1")
     _, exported = downloaded(page, page.get_by_role("button", name="Export CSV"))
     assert exported == server.http.get("/v1/experiments/rig/observations").content

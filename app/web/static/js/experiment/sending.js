@@ -24,7 +24,7 @@ export function sendingSection(experiment, signal, report) {
     "details.card.sending",
     { open: !experiment.decision.received && !experiment.decision.stopped },
     el("summary", el("h2", "Send data")),
-    el("p.muted", prose(advice), apiKey() && prose(" Set `STOPWISE_KEY` to a key that may write.")),
+    el("p.muted", prose(advice), apiKey() && prose(" Set `STOPWISE_API_KEY` to a key that may write.")),
     el("div.snippets", Object.entries(snippets(experiment)).map(snippet)),
     takesRows && dropHint(chooseFile),
     picker,

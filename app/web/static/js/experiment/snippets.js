@@ -14,7 +14,7 @@ export function snippets({ id, design }) {
 function curl(path, body) {
   return [
     `curl ${quoted(`${serviceUrl()}/${path}`)}`,
-    apiKey() && '-H "Authorization: Bearer $STOPWISE_KEY"',
+    apiKey() && '-H "Authorization: Bearer $STOPWISE_API_KEY"',
     "-H 'Content-Type: application/json'",
     `-d ${quoted(literal(body, JSON.stringify))}`,
   ]
@@ -23,7 +23,7 @@ function curl(path, body) {
 }
 
 function python(id, observation) {
-  const key = apiKey() ? ', key=os.environ["STOPWISE_KEY"]' : "";
+  const key = apiKey() ? ', key=os.environ["STOPWISE_API_KEY"]' : "";
   return [
     ...(key ? ["import os"] : []),
     "from stopwise_client import Experiment",

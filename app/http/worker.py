@@ -1,0 +1,11 @@
+"""What uvicorn loads in each worker."""
+
+from app.service.processes import prepare_process
+
+# Before the slow imports: a worker whose parent was killed holds the port until it notices.
+prepare_process()
+
+from app.access.connection import Connection  # noqa: E402
+from app.http.application import worker_application  # noqa: E402
+
+__all__ = ["Connection", "worker_application"]
