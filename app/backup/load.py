@@ -55,7 +55,7 @@ async def load(link: Link, path: Path) -> tuple[int, int]:
     check_format(await link.call("GET", keys.FORMAT) or 0, "This store")
     offered = _contents(path)
     experiments = Experiments(link)
-    present = {name: record.incarnation for name in offered if (record := await experiments.find(name))}
+    present = {name: found.incarnation for name in offered if (found := await experiments.find(name))}
     if clashes := [name for name, incarnation in present.items() if incarnation != offered[name]]:
         raise _taken(clashes)
     await link.call("SET", keys.FORMAT, FORMAT_VERSION, "NX")

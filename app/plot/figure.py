@@ -9,6 +9,7 @@ from string import ascii_uppercase
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -79,7 +80,7 @@ def _share_horizontal_axes(row: list[Axes]) -> None:
 
 def _add_legend(figure: Figure) -> None:
     """One for all panels, above them, where no path can run through it."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

@@ -54,7 +54,7 @@ class ServerTransport:
         packed = [_pack(command) for command in commands]
         if not connection.is_connected:
             try:
-                await connection.connect()
+                await connection.connect()  # type: ignore[no-untyped-call]
             except BaseException:
                 await connection.disconnect(nowait=True)  # A handshake cut short would leave replies unread.
                 raise

@@ -64,7 +64,7 @@ class Planner:
         endless = None if reach is None else self.simulator.runs(effect, reach, _BUDGET)
         required = None if endless is None else endless.size_for(self.power)
         runs = endless if self.horizon is None else self.simulator.runs(effect, self.horizon, _BUDGET)
-        fields = {"max_n": self.horizon or required, "required_n": required}
+        fields: dict[str, Any] = {"max_n": self.horizon or required, "required_n": required}
         if runs is not None:
             return fields | self._outcome(runs, fields["max_n"])
         if required is None and (reach or self.horizon):

@@ -19,7 +19,8 @@ class MixtureInterval(Interval[Histogram]):
         self.setting = setting
         self.nodes = CLOSED_NODES if setting.closed else OPEN_NODES
         self.stakes = stakes
-        self.counted, self.tolerance = (_ROUGH_STAKES, _ROUGH_TOLERANCE) if rough else (None, TOLERANCE)
+        self.counted = _ROUGH_STAKES if rough else None
+        self.tolerance = _ROUGH_TOLERANCE if rough else TOLERANCE
         self.log_stakes = np.log(stakes)
         # 1 - c + c x / m is c (cushion + x / m), which costs one addition a cell.
         self.cushions = (1 - stakes) / stakes

@@ -1,6 +1,7 @@
 """What every method must do. A new method, rule, stimulus or bet joins by getting a specimen."""
 
 import json
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -92,6 +93,9 @@ def test_a_stopped_state_is_frozen(specimen):
         assert state.stopped
         before = stored(state)
         after, trace = method.advance(state, columns)
+        if method.cumulative:  # It goes on noting which totals it has had, so that a repeat is known.
+            assert method.report(after) == method.report(state)
+            after = replace(after, received=state.received)
         assert (stored(after), trace) == (before, None)
         assert stored(method.finish(state)) == before
 

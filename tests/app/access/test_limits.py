@@ -18,7 +18,7 @@ from tests.support.guides import ROOT
 MIB = 2**20
 Z = {"method": "martingale_z"}
 BOUNDED = {"method": "bounded_mean", "null_mean": 0.5, "alternative": "greater"}
-COIN = {"method": "sprt", "family": "bernoulli", "null_value": 0.5, "alt_value": 0.50001}
+VAST = {"method": "bounded_mean", "null_mean": 0.5, "population": 10**9}
 
 
 @cache
@@ -140,7 +140,7 @@ REQUESTS = {
         "more work than a plan may do",
         "POST",
         "/v1/plan",
-        {"json": {"design": COIN, "effect": 1e-5}},
+        {"json": {"design": VAST, "mean": 0.50001}},
     ),
     "precision": (
         "2,000,000",

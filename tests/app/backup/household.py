@@ -79,9 +79,9 @@ def carry_on(server, script):
         after = post(server, path, rows["next"])
         ids = [row["observation_id"] for row in log_of(server, path)]
         assert ids == [str(number) for number in range(after["received"])]
-        middle = get(server, f"{path}/trace")["points"][before["decision"]["n"] // 2]
+        points = get(server, f"{path}/trace")["points"]
         seen[name] = {"created_at": before["created_at"], "before": before["decision"], "after": after}
-        seen[name]["middle"] = middle
+        seen[name]["middle"] = points[len(points) // 2]
     server.http.post("/v1/batch", json={"batch": [exposure(1, "new"), exposure(9, "new")]}).raise_for_status()
     events = get(server, "/v1/experiments/events/decision")
     seen["events"] = {"units": events["events"]["pending"] + events["received"]}

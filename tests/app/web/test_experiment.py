@@ -33,7 +33,7 @@ def test_plots_give_their_values_to_pointer_and_keyboard_and_can_be_saved(server
     expect(fact(chart, "Observations")).to_have_text("2")
     expect(fact(chart, "Likelihood ratio")).to_have_text("2.25")
     chart.get_by_role("group").press("End")
-    expect(fact(chart, "Likelihood ratio")).to_have_text("1.688")
+    expect(fact(chart, "Likelihood ratio")).to_have_text(re.compile(r"1\.68[78]"))  # 27/16, from its log
     chart.get_by_role("group").press("ArrowLeft")
     expect(fact(chart, "Likelihood ratio")).to_have_text("1.125")
     name, picture = downloaded(page, chart.get_by_role("button", name="Save"))

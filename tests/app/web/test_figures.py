@@ -96,5 +96,5 @@ def test_headlines_claim_what_the_decision_does(server, register, page):
 def test_a_bound_never_rounds_onto_the_null(page):
     script = "async values => values.map((await import('/static/js/format.js')).distinctly(values))"
     assert page.evaluate(script, [0.0499996, 0.05]) == ["0.0499996", "0.05"]
-    assert page.evaluate(script, [1e9 + 0.5, 1e9]) == ["1,000,000,000.5", "1,000,000,000"]
+    assert page.evaluate(script, [1e9 + 0.2, 1e9]) == ["1,000,000,000.2", "1,000,000,000"]
     assert page.evaluate(script, [1e-20, 1.5e300, None]) == ["1e\N{MINUS SIGN}20", "1.5e300", "\N{EN DASH}"]

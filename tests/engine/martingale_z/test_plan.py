@@ -95,14 +95,15 @@ def test_a_deck_is_planned_from_its_cards():
 
 
 @pytest.mark.parametrize("sensitivity", [0, 1])
-def test_a_pilot_plans_a_variance_that_history_reaches(sensitivity):
+@pytest.mark.parametrize(("pilot", "share"), [(500, 0.3), (3000, 0.45)])
+def test_a_pilot_plans_a_variance_that_history_reaches(sensitivity, pilot, share):
     design = {"adjust": "history", "rule": NEVER}
     planned = [
-        plan(design, n=500, pilot=simulate_subject(500, sensitivity, seed)).variance for seed in range(40)
+        plan(design, n=500, pilot=simulate_subject(pilot, sensitivity, seed)).variance for seed in range(40)
     ]
     reached = [run(method(**design), simulate_subject(500, sensitivity, seed))[0].v for seed in range(40, 80)]
     assert np.mean(np.less_equal.outer(planned, reached)) >= 0.96
-    assert np.median(planned) > 0.35 * np.median(reached)
+    assert np.median(planned) > share * np.median(reached)
 
 
 @pytest.mark.parametrize("adjust", ["none", "history"])

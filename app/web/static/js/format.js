@@ -28,7 +28,7 @@ export const pValue = (p) => (p === 0 ? "< 1e−300" : number(p, 3));
 export function distinctly(values) {
   const distinct = [...new Set(values.filter((value) => value != null))];
   let digits = 3;
-  while (digits < 12 && new Set(distinct.map((value) => number(value, digits))).size < distinct.length) digits++;
+  while (digits < 12 && new Set(distinct.map((value) => value.toPrecision(digits))).size < distinct.length) digits++;
   return (value) => number(value, digits);
 }
 
