@@ -2,9 +2,11 @@
 
 import asyncio
 from http import HTTPStatus
+from typing import cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from app.http.joined_writes import JoinedWrites
 from app.http.problems import problem
 from app.settings import worker_settings
 
@@ -16,7 +18,8 @@ class Connection(HttpToolsProtocol):
     """One timer for each connection looks in on it, so that a request pays for none."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
+        self._writes = JoinedWrites(transport)
+        super().connection_made(cast(asyncio.Transport, self._writes))
         self._patience = worker_settings().client_timeout
         self._head_room = MAX_HEAD_BYTES
         self._body_bytes = 0
@@ -48,6 +51,10 @@ class Connection(HttpToolsProtocol):
         self._head_room = MAX_HEAD_BYTES
         self._body_bytes += len(body)
         super().on_body(body)
+
+    def on_response_complete(self) -> None:
+        self._writes.flush()
+        super().on_response_complete()  # type: ignore[no-untyped-call]
 
     def resume_writing(self) -> None:
         self._awaited = None

@@ -1,6 +1,7 @@
 """Puts one worker together."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -28,6 +29,8 @@ from app.webhooks import routes as webhook_routes
 _ROUTES = (experiments, observations, decisions, analyses, rollouts, health)
 # Each of these also has `async def background(service)`, which runs as long as the worker does.
 _FEATURES = (event_routes, webhook_routes, monitoring_routes, web_routes)
+# At Python's 700, the collector runs every few requests and finds only those still in flight.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 
 class _Api(FastAPI):
@@ -41,6 +44,8 @@ def create_api(settings: Settings) -> FastAPI:
         service = Service(settings, connect(settings))
         _on_shutdown_signal(service.watcher.close)
         tasks = [asyncio.create_task(feature.background(service)) for feature in _FEATURES]
+        gc.freeze()  # What exists now lasts, and the collector need not walk it again and again.
+        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
         yield {"service": service}
         for task in tasks:
             task.cancel()

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from app.store.codec import Progress
+from engine.ab.method import ABMethod
 from engine.core.decision import Report
 from engine.core.method import Method
 from engine.registry import build_method
@@ -23,7 +24,7 @@ def decision_of(experiment_id: str, method: AnyMethod, progress: Progress) -> Re
 
 
 def takes_events(method: AnyMethod) -> bool:
-    return getattr(getattr(method.design, "source", None), "type", None) == "events"
+    return isinstance(method, ABMethod) and method.design.source.type == "events"
 
 
 def has_stopped(decision: bytes) -> bool:

@@ -16,6 +16,7 @@ PATIENCE_SECONDS = 3.0
 # Redis needs longer for a large commit: a million ids take it a few seconds.
 SLOWEST_BYTES_PER_SECOND = 500_000
 RESEND_PAUSES = (0.0, 0.05, 0.2)
+CROWD = 32
 
 _PASSING_ERRORS = (
     exceptions.ReadOnlyError,
@@ -80,7 +81,7 @@ class Link:
     async def _send_all(self) -> None:
         try:
             while self._waiting:
-                sent, self._waiting, self._reads = self._waiting, [], {}
+                sent = self._next_commands()
                 try:
                     replies = await self._exchange([command for command, _ in sent])
                 except Exception as error:
@@ -96,6 +97,13 @@ class Link:
                         future.set_result(reply)
         finally:
             self._sender = None
+
+    def _next_commands(self) -> list[tuple[Command, asyncio.Future[Any]]]:
+        """A crowd goes in halves, so that the worker answers one while Redis works on the other."""
+        waiting = self._waiting
+        size = len(waiting) if len(waiting) <= CROWD else max(len(waiting) // 2, CROWD)
+        self._waiting, self._reads = waiting[size:], {}
+        return waiting[:size]
 
     async def _exchange(self, commands: list[Command]) -> list[Any]:
         size = sum(len(part) for command in commands for part in command if type(part) is bytes)
