@@ -20,12 +20,16 @@ lint: .venv/dev.done
 
 bench: .venv/dev.done peers
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.client_record
+	$(BIN)/python -m benchmarks.analyze_memory
+	$(BIN)/python -m benchmarks.event_memory
 	$(BIN)/python -m benchmarks.peers
 
 validate: .venv/dev.done peers
 	$(BIN)/python -m benchmarks.validation $(ARGS)
 	$(BIN)/python -m benchmarks.paper_tables
 	$(BIN)/python -m benchmarks.harris_figure
+	$(BIN)/python -m benchmarks.peers.widths
 
 faults: .venv/dev.done
 	STOPWISE_TEST_FAULTS=200 $(BIN)/pytest --capture no tests/faults/test_nothing_lost.py

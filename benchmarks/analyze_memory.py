@@ -1,6 +1,6 @@
 """Peak memory of `stopwise analyze` on a short and a long CSV file.
 
-Run as `python benchmarks/analyze_memory.py [--rows N] [--ids]`.
+Run as `python -m benchmarks.analyze_memory [--rows N] [--ids]`.
 """
 
 import argparse

@@ -54,7 +54,7 @@ class Connection(HttpToolsProtocol):
 
     def on_response_complete(self) -> None:
         self._writes.flush()
-        super().on_response_complete()  # type: ignore[no-untyped-call]
+        super().on_response_complete()
 
     def resume_writing(self) -> None:
         self._awaited = None

@@ -57,7 +57,6 @@ def _ships(design: dict[str, Any]) -> Test:
 
 
 def hostile_nulls() -> list[Scenario]:
-    """Each twice: under the default rule in full, and under the other rules that apply in fewer runs."""
     metrics = ("bought", "revenue", "minutes")
     three = {"method": "ab", "arms": ["a", "b", "c"], "metrics": {name: {} for name in metrics}}
     nulls = [
@@ -70,10 +69,8 @@ def hostile_nulls() -> list[Scenario]:
     ]
     found = []
     for name, draw, n, design, only in nulls:
-        tests = _under(design, n, only=only)
         others = peers(arms=len(design["arms"]), metrics=tuple(design.get("metrics", ["value"])))
-        default = Scenario(f"{name}; no effect", True, draw(n), {"anytime": tests.pop("anytime")}, others)
-        found += [default, replace(default, ours=tests, others={}, max_runs=1500)]
+        found.append(Scenario(f"{name}; no effect", True, draw(n), _under(design, n, only=only), others))
     return found
 
 
@@ -113,7 +110,7 @@ def other_nulls() -> list[Scenario]:
             {},
         ),
     ]
-    return [Scenario(name, True, draw, ours, others, max_runs=500) for name, draw, ours, others in nulls]
+    return [Scenario(name, True, draw, ours, others) for name, draw, ours, others in nulls]
 
 
 def power_at(n: int, only: Sequence[str] = ()) -> Scenario:
@@ -148,7 +145,7 @@ def other_effects() -> list[Scenario]:
             peers(0.1),
         ),
     ]
-    return [Scenario(name, False, draw, ours, others, max_runs=500) for name, draw, ours, others in effects]
+    return [Scenario(name, False, draw, ours, others) for name, draw, ours, others in effects]
 
 
 def scenarios() -> list[Scenario]:
@@ -160,7 +157,7 @@ def scenarios() -> list[Scenario]:
     return [
         *hostile_nulls(),
         *other_nulls(),
-        replace(power_at(20_000), max_runs=1200),
-        replace(power_at(1_000_000, only=TUNED), max_runs=60),
+        power_at(20_000),
+        replace(power_at(1_000_000, only=TUNED), max_runs=1000),
         *other_effects(),
     ]

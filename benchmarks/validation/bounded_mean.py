@@ -81,18 +81,14 @@ def _with_stakes(values: Floats) -> Columns:
     return {"value": values, "next_c": np.where(np.diff(values, prepend=0) > 0, 0.3, 0.15)}
 
 
-def _testing(
-    name: str, law: Law, bets: list[dict[str, Any]], runs: int | None = None, null: bool = True, **design: Any
-) -> Scenario:
+def _testing(name: str, law: Law, bets: list[dict[str, Any]], null: bool = True, **design: Any) -> Scenario:
     design = {"null_mean": 0.5, "alternative": "greater", **design}
     hypothesis = {"null_mean": design["null_mean"], "two_sided": design["alternative"] == "two_sided"}
     others = {"naive repeated Z": _naive(**hypothesis)}
     if PEERS_PYTHON.exists() and "bounds" not in design:
         others["confseq"] = _confseq(population=design.get("population"), **hypothesis)
     ours = {bet["type"]: _test(bet=bet, **design) for bet in bets}
-    return Scenario(
-        name, null, lambda rng: _with_stakes(law(rng)), ours, others, max_runs=runs, max_other_runs=_PEER_RUNS
-    )
+    return Scenario(name, null, lambda rng: _with_stakes(law(rng)), ours, others, max_other_runs=_PEER_RUNS)
 
 
 def _interval(truth: float, **design: Any) -> Test:
@@ -106,11 +102,9 @@ def _interval(truth: float, **design: Any) -> Test:
     return test
 
 
-def _covering(
-    name: str, law: Law, truth: float, bets: list[dict[str, Any]], runs: int, **design: Any
-) -> Scenario:
+def _covering(name: str, law: Law, truth: float, bets: list[dict[str, Any]], **design: Any) -> Scenario:
     ours = {bet["type"]: _interval(truth, bet=bet, **design) for bet in bets}
-    return Scenario(f"intervals, {name}", True, lambda rng: {"value": law(rng)}, ours, max_runs=runs)
+    return Scenario(f"intervals, {name}", True, lambda rng: {"value": law(rng)}, ours)
 
 
 def _coin(chance: float, n: int = _N) -> Law:
@@ -137,13 +131,12 @@ def _nulls(one_sided: list[dict[str, Any]], two_sided: list[dict[str, Any]]) -> 
         _testing("fair coin", _coin(0.5), one_sided),
         _testing("fair coin, two-sided", _coin(0.5), two_sided, alternative="two_sided"),
         _testing("rare total losses, mean 0.97", _coin(0.97), rare, null_mean=0.97),
-        _testing("tied contest, drawn to the last of 500", ballots, one_sided, 4000, population=_N),
-        _testing("spread that follows the lead", _streaky, one_sided, 2000),
+        _testing("tied contest, drawn to the last of 500", ballots, one_sided, population=_N),
+        _testing("spread that follows the lead", _streaky, one_sided),
         _testing(
             "lognormal(0, 2), open end",
             lambda rng: rng.lognormal(0, 2, _N),
             open_ended,
-            2000,
             null_mean=math.exp(2),
             bounds=[0, None],
         ),
@@ -153,27 +146,24 @@ def _nulls(one_sided: list[dict[str, Any]], two_sided: list[dict[str, Any]]) -> 
 def _effects(one_sided: list[dict[str, Any]], two_sided: list[dict[str, Any]]) -> list[Scenario]:
     ballots = _urn([0.0, 0.5, 1.0], [200, 50, 250])
     return [
-        _testing("coin of 0.58", _coin(0.58), one_sided, 2000, null=False),
-        _testing("coin of 0.58, two-sided", _coin(0.58), two_sided, 2000, False, alternative="two_sided"),
-        _testing("Beta(26, 24)", lambda rng: rng.beta(26, 24, _N), one_sided, 1000, null=False),
-        _testing("250 to 200 of 500 ballots", ballots, one_sided, 1000, null=False, population=_N),
+        _testing("coin of 0.58", _coin(0.58), one_sided, null=False),
+        _testing("coin of 0.58, two-sided", _coin(0.58), two_sided, null=False, alternative="two_sided"),
+        _testing("Beta(26, 24)", lambda rng: rng.beta(26, 24, _N), one_sided, null=False),
+        _testing("250 to 200 of 500 ballots", ballots, one_sided, null=False, population=_N),
     ]
 
 
 def _intervals(two_sided: list[dict[str, Any]]) -> list[Scenario]:
     n = _INTERVAL_N
     return [
-        _covering("coin of 0.3", _coin(0.3, n), 0.3, two_sided, 2000),
-        _covering(
-            "20 ones in 200, to the last", _urn([0.0, 1.0], [180, 20]), 0.1, two_sided, 1000, population=n
-        ),
-        _covering("Beta(0.5, 4.5)", lambda rng: rng.beta(0.5, 4.5, n), 0.1, _WITH_INTERVALS, 300),
+        _covering("coin of 0.3", _coin(0.3, n), 0.3, two_sided),
+        _covering("20 ones in 200, to the last", _urn([0.0, 1.0], [180, 20]), 0.1, two_sided, population=n),
+        _covering("Beta(0.5, 4.5)", lambda rng: rng.beta(0.5, 4.5, n), 0.1, _WITH_INTERVALS),
         _covering(
             "taintings with understatements, open end",
             lambda rng: rng.choice([-1.5, 0.0, 0.25, 1.0], n, p=[0.01, 0.85, 0.1, 0.04]),
             0.05,
             _WITH_INTERVALS[:4],
-            1000,
             alternative="less",
             bounds=[None, 1],
         ),

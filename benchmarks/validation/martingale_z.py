@@ -13,8 +13,6 @@ from engine.core.columns import Columns
 
 _TRIALS = 500
 _NAIVE_FROM = 30
-# Runs for the scenarios that would take too long at the full number.
-_FEWER, _FEWEST = 1500, 500
 _FAIR = {"probability": 0.5}
 _TUNED = {"anytime, expected_n": {"type": "anytime", "expected_n": _TRIALS}}
 _CARDS = [-3, -1, -1, 0, 1, 4]
@@ -142,7 +140,6 @@ def _other_stimuli() -> list[Scenario]:
             True,
             _drifting(stimulus),
             _tests(_rules(variance), stimulus=design),
-            max_runs=_FEWEST,
         )
         for design, stimulus, variance in kinds
     ]
@@ -151,14 +148,13 @@ def _other_stimuli() -> list[Scenario]:
 def _papers_subjects() -> list[Scenario]:
     usual = _tests(_rules(300), alternative="greater")
     tuned = _tests(_TUNED, alternative="greater")
-    costly = {label: _rules(45)[label] for label in ("fixed_variance", "anytime")}
-    adjusted = _tests(costly, alternative="greater", adjust="history")
+    adjusted = _tests(_rules(45), alternative="greater", adjust="history")
     naive = {"naive repeated Z": _repeated_z(_signs, one_sided=True), "correlation test": _correlation}
     return [
         Scenario("blind subject, one-sided, V = 300", True, _subject(0), usual, naive),
-        Scenario("sighted subject, one-sided, V = 300", False, _subject(1), usual | tuned, max_runs=_FEWER),
-        Scenario("blind subject, adjust: history, V = 45", True, _subject(0), adjusted, max_runs=_FEWEST),
-        Scenario("sighted subject, adjust: history, V = 45", False, _subject(1), adjusted, max_runs=_FEWEST),
+        Scenario("sighted subject, one-sided, V = 300", False, _subject(1), usual | tuned),
+        Scenario("blind subject, adjust: history, V = 45", True, _subject(0), adjusted),
+        Scenario("sighted subject, adjust: history, V = 45", False, _subject(1), adjusted),
     ]
 
 
@@ -170,7 +166,7 @@ def _broken_approximation(
     exact = {"anytime": tests.pop("anytime")}
     others = {f"Stopwise {label}, outside its assumptions": test for label, test in tests.items()}
     naive = _repeated_z(_signs, one_sided="alternative" in fields)
-    return Scenario(name, True, draw, exact, others | {"naive repeated Z": naive}, max_runs=_FEWER)
+    return Scenario(name, True, draw, exact, others | {"naive repeated Z": naive})
 
 
 def scenarios() -> list[Scenario]:
@@ -183,7 +179,6 @@ def scenarios() -> list[Scenario]:
             _guessing,
             _tests(_rules(400) | _TUNED, stimulus=_FAIR),
             naive,
-            max_runs=2 * _FEWER,
         ),
         Scenario(
             "stimulus that counters the last choice, V = 250",
@@ -191,7 +186,6 @@ def scenarios() -> list[Scenario]:
             _adaptive,
             _tests(_rules(250)),
             naive,
-            max_runs=_FEWER,
         ),
         Scenario(
             "steps freeze once Z is significant, one-sided, V = 400",
@@ -199,7 +193,6 @@ def scenarios() -> list[Scenario]:
             _freezing,
             _tests(_rules(400), stimulus=_FAIR, alternative="greater"),
             {"naive repeated Z": _repeated_z(_signs, one_sided=True)},
-            max_runs=_FEWER,
         ),
         *_other_stimuli(),
         _broken_approximation(

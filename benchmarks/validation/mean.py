@@ -71,36 +71,29 @@ def scenarios() -> list[Scenario]:
             "normal, sd known, unequal looks; no effect",
             lambda rng: rng.standard_normal(100),
             _tests(_every_boundary(100), 0.0, sd=1),
-            max_runs=4000,
         ),
         _scenario(
             "normal, 50 values; no effect",
             lambda rng: rng.standard_normal(50),
             _tests(rules(50), 0.0),
-            max_runs=4000,
         ),
         _scenario(
             "normal, one-sided; no effect",
             lambda rng: rng.standard_normal(_N),
             _tests(rules(_N), 0.0, alternative="less"),
-            max_runs=2500,
         ),
-        _scenario(
-            "Student's t with 3 degrees; no effect", lambda rng: rng.standard_t(3, _N), usual, max_runs=2500
-        ),
-        _scenario("exponential; no effect", lambda rng: rng.exponential(size=_N) - 1, usual, max_runs=4000),
+        _scenario("Student's t with 3 degrees; no effect", lambda rng: rng.standard_t(3, _N), usual),
+        _scenario("exponential; no effect", lambda rng: rng.exponential(size=_N) - 1, usual),
         _scenario(
             "lognormal(0, 2); no effect",
             lambda rng: rng.lognormal(0, 2, _N) - math.exp(2),
             {},
             others=unpromised,
-            max_runs=2500,
         ),
         _scenario(
             f"normal; a fixed test of {_N} has power 0.80",
             lambda rng: rng.normal(effect, 1, _N),
             _tests(rules(_N), effect),
             null=False,
-            max_runs=2500,
         ),
     ]

@@ -15,7 +15,7 @@ DEFEATS_POOLING = ("10% to 50% ramp", "lognormal")
 
 
 def label(scenario):
-    return f"{scenario.name}, {len(scenario.ours)} rules"
+    return scenario.name
 
 
 @pytest.mark.parametrize("scenario", ab.hostile_nulls(), ids=label)
