@@ -17,7 +17,7 @@ API_KEYS = f"{PREFIX}api-keys"
 METRICS = f"{PREFIX}metrics"
 """Hash: counters summed over all workers."""
 WEBHOOK_INDEX = f"{PREFIX}webhooks"
-"""The experiments that have webhooks."""
+"""Sorted set: `incarnation:id:token` for each webhook, scored by when it was made."""
 EVENT_INDEX = f"{PREFIX}event-sources"
 """Like INDEX, for the experiments that take platform events."""
 

@@ -1,9 +1,14 @@
 """Prints the service's speed as a Markdown table. Run it on an otherwise idle machine."""
 
 import argparse
+from pathlib import Path
 
-from benchmarks.speed.bench import running
-from benchmarks.speed.measures import MEASURES, Row
+from benchmarks.speed.bench import Row, running
+from benchmarks.speed.measures import batches, fairness, growth, latencies, rates
+from benchmarks.speed.sizes import page, storage
+
+MEASURES = {each.__name__: each for each in (rates, latencies, batches, growth, fairness, storage, page)}
+_PROCESSOR_TIMES = Path("/proc/stat")
 
 
 def print_row(row: Row) -> None:
@@ -16,17 +21,29 @@ def print_row(row: Row) -> None:
     print(f"| {row.work} | {value} | {target} | {row.detail} |", flush=True)
 
 
+def processor_ticks() -> tuple[int, int]:
+    """Those that a hypervisor gave to other guests, and all of them."""
+    if not _PROCESSOR_TIMES.exists():
+        return 0, 0
+    ticks = list(map(int, _PROCESSOR_TIMES.read_text().split()[1:9]))
+    return ticks[-1], sum(ticks)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=MEASURES, default=MEASURES)
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=float, default=1.5, help="the length of one round")
+    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--seconds", type=float, default=0.7, help="the length of one round")
     arguments = parser.parse_args()
     print("| Work | Result | Target | Measured |\n|---|--:|---|---|")
+    before = processor_ticks()
     with running(arguments.rounds, arguments.seconds) as bench:
         for name in arguments.only:
             for row in MEASURES[name](bench):
                 print_row(row)
+    stolen, total = (now - then for now, then in zip(processor_ticks(), before, strict=True))
+    if stolen:
+        print(f"\nOther guests of the host took {stolen / total:.0%} of the processors' time.")
 
 
 if __name__ == "__main__":

@@ -5,13 +5,25 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from app.store.keys import ExperimentKeys
 from benchmarks.speed import load
 from benchmarks.speed.workloads import WORKLOADS
 from tests.support.processes import Server, eventually, free_port
+
+CONNECTIONS = 64
+
+
+@dataclass
+class Row:
+    work: str
+    value: float
+    detail: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
 
 
 @dataclass
@@ -40,6 +52,10 @@ class Bench:
     def ours(self, requests: Iterator[bytes], connections: int = 1) -> load.Result:
         return load.run(self.server.port, requests, connections, self.seconds)
 
+    def stored_bytes(self, path: str, part: str) -> int:
+        with self.server.redis() as redis:
+            return redis.memory_usage(key_of(path, part), samples=0)
+
     def compare(
         self, ours: Callable[[], float], reference: Callable[[], float]
     ) -> tuple[float, float, float]:
@@ -57,6 +73,19 @@ def posts(paths: list[str], bodies: list[bytes]) -> Iterator[bytes]:
     for body in itertools.cycle(bodies):
         for path in paths:
             yield load.request(f"{path}/observations", body)
+
+
+def with_ids(trials: list[bytes], ids: Iterable[object]) -> Iterator[bytes]:
+    for name, trial in zip(ids, itertools.cycle(trials)):
+        yield f'{{"observation_id":{name},'.encode() + trial[1:]
+
+
+def key_of(path: str, part: str) -> str:
+    return ExperimentKeys(path.rpartition("/")[2]).part(part)
+
+
+def microseconds(ours: float, reference: float) -> str:
+    return f"{ours * 1e6:,.0f} against {reference * 1e6:,.0f} µs"
 
 
 @contextmanager

@@ -1,29 +1,18 @@
-"""The rows of the table."""
+"""The rows of the table that have targets."""
 
 import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 from benchmarks.speed import load
-from benchmarks.speed.bench import Bench, posts
+from benchmarks.speed.bench import CONNECTIONS, Bench, Row, key_of, microseconds, posts, with_ids
 from benchmarks.speed.workloads import ROWS, WORKLOADS
 
-CONNECTIONS = 64
 BATCH_CONNECTIONS = 4
 Z = "martingale_z"
 LATENCY_TARGETS = {Z: 3, "sprt": 3, "mean": 3, "bounded_mean": 5, "ab": 5}
 # The store writes a small count in fewer bytes than a large one.
 COUNT_SLACK_BYTES = 32
-
-
-@dataclass
-class Row:
-    work: str
-    value: float
-    detail: str
-    at_least: float | None = None
-    at_most: float | None = None
 
 
 def rates(bench: Bench) -> Iterator[Row]:
@@ -36,9 +25,7 @@ def rates(bench: Bench) -> Iterator[Row]:
     trials = WORKLOADS[Z].trials()
     with bench.experiments(Z) as [path]:
         yield row("Single trials, one experiment", posts([path], trials), 0.8)
-        numbered = (
-            b'{"observation_id":%d,%b' % (n, body[1:]) for n, body in enumerate(itertools.cycle(trials))
-        )
+        numbered = with_ids(trials, itertools.count())
         yield row(
             "The same, each with an id", (load.request(f"{path}/observations", b) for b in numbered), None
         )
@@ -54,7 +41,7 @@ def latencies(bench: Bench) -> Iterator[Row]:
                 _median_latency(bench, posts(paths, WORKLOADS[method].trials())),
                 lambda: bench.baseline(1).percentile(50),
             )
-        yield Row(f"Median latency, `{method}`", ratio, _microseconds(ours, bare), at_most=target)
+        yield Row(f"Median latency, `{method}`", ratio, microseconds(ours, bare), at_most=target)
 
 
 def batches(bench: Bench) -> Iterator[Row]:
@@ -74,13 +61,14 @@ def growth(bench: Bench) -> Iterator[Row]:
         with bench.experiments(method) as [old], bench.experiments(method, bench.rounds + 1) as young:
             load.run(bench.server.port, itertools.islice(posts([old], [workload.batch()]), 1000), seconds=600)
             load.run(bench.server.port, itertools.islice(posts(young, [workload.batch(1000)]), len(young)))
-            (old_state, log), (young_state, _) = _stored_bytes(bench, old), _stored_bytes(bench, young[0])
+            old_state, young_state = _state_bytes(bench, old), _state_bytes(bench, young[0])
+            log = bench.stored_bytes(old, "log")
 
             def brief(paths: Iterator[str], trials: list[bytes] = trials) -> Callable[[], float]:
-                return lambda: bench.ours(itertools.islice(posts([next(paths)], trials), 500)).percentile(50)
+                return lambda: bench.ours(itertools.islice(posts([next(paths)], trials), 200)).percentile(50)
 
             ratio, late, early = bench.compare(brief(itertools.repeat(old)), brief(iter(young)))
-        yield Row(f"n = 10 million against 1,000, `{method}`", ratio, _microseconds(late, early), at_most=1.1)
+        yield Row(f"n = 10 million against 1,000, `{method}`", ratio, microseconds(late, early), at_most=1.1)
         detail = f"{old_state:,} against {young_state:,} bytes"
         yield Row(
             f"Bytes that the state grew, `{method}`",
@@ -88,7 +76,7 @@ def growth(bench: Bench) -> Iterator[Row]:
             detail,
             at_most=COUNT_SLACK_BYTES,
         )
-        yield Row(f"Bytes of log a trial, `{method}`", log / 1000 / ROWS, "", at_most=40)
+        yield Row(f"Bytes of log a trial, `{method}`", log / 1000 / ROWS, at_most=40)
 
 
 def fairness(bench: Bench) -> Iterator[Row]:
@@ -106,22 +94,13 @@ def fairness(bench: Bench) -> Iterator[Row]:
             return result.percentile(99)
 
         ratio, busy, idle = bench.compare(during_upload, lambda: bench.ours(requests).percentile(99))
-    yield Row("99th percentile during a million-row upload", ratio, _microseconds(busy, idle), at_most=10)
-
-
-MEASURES = {measure.__name__: measure for measure in (rates, latencies, batches, growth, fairness)}
+    yield Row("99th percentile during a million-row upload", ratio, microseconds(busy, idle), at_most=10)
 
 
 def _median_latency(bench: Bench, requests: Iterator[bytes]) -> Callable[[], float]:
     return lambda: bench.ours(requests).percentile(50)
 
 
-def _stored_bytes(bench: Bench, path: str) -> tuple[int, int]:
-    """The size of an experiment's state, and the memory that its log takes."""
-    stem = f"stopwise:{{{path.rpartition('/')[2]}}}"
+def _state_bytes(bench: Bench, path: str) -> int:
     with bench.server.redis() as redis:
-        return redis.hstrlen(f"{stem}:meta", "progress"), redis.memory_usage(f"{stem}:log", samples=0)
-
-
-def _microseconds(ours: float, reference: float) -> str:
-    return f"{ours * 1e6:,.0f} against {reference * 1e6:,.0f} µs"
+        return redis.hstrlen(key_of(path, "meta"), "progress")
