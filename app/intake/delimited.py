@@ -8,9 +8,10 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from app.intake.header import NUMBER, ROWS_SEARCHED, HeaderFinder, names_in
+from app.intake.header import NUMBER, ROWS_SEARCHED, HeaderFinder, is_like, names_in
 from app.intake.limits import MAX_COLUMNS, MAX_ROW_BYTES, row_too_long
 from app.intake.options import Options
+from app.intake.stray_rows import second_header
 from engine.core.errors import DataError
 from engine.observations import Table
 from engine.observations.layout import refuse_too_wide
@@ -135,13 +136,15 @@ class _Splitter:
             if "unexpected end of data" not in str(error):
                 raise DataError(
                     f"Row {self.next_row} has text after a closing quote, or a quote that is never closed. "
-                    'Inside a quoted cell, write a quote as "".'
+                    'Inside a quoted cell, write a quote as "". From R, save with write.csv, not write.table.'
                 ) from None
 
     def _fitted(self, record: list[str]) -> list[str]:
         width = len(self.names)
         if len(record) > width and not any(map(str.strip, record[width:])):
             return record[:width]
+        if is_like(self.names, record):
+            raise second_header(self.next_row)
         mend = (
             f"Put quotes around any cell that holds {self.delimiter!r}, or name the extra column."
             if len(record) > width

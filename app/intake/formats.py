@@ -8,6 +8,7 @@ from typing import Any
 from app.intake.delimited import read_delimited
 from app.intake.json_text import read_json
 from app.intake.options import Options
+from app.intake.stray_rows import refuse_stray_rows
 from app.intake.text import GZIP_MAGIC, capped, decode_lines, inflate, peek
 from app.intake.workbook import ZIP_MAGIC, read_workbook
 from engine.core.columns import Batch
@@ -19,7 +20,6 @@ from engine.observations.fields import Field
 # A title such as "[Session 2]" above a CSV header does not start JSON.
 _JSON_START = re.compile(r"\s*(\{|\[\s*([\[\]{\"]|$|[-0-9.e]+\s*[,\]]|null|true|false))")
 _REMARK_ABOVE_JSON = re.compile(r'\s*+((?://|/\*|#|```).*+)\s++[\[{]\s*+[{"]')
-_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel file (.xls), or one with a password",
     b"PAR1": "a Parquet file",
@@ -58,19 +58,6 @@ def read_batches(blocks: Iterable[bytes], method: Method[Any, Any], options: Opt
     options = options.expecting(method)
     for piece in read_pieces(blocks, options):
         batch = reader.read(method, piece, seen)
-        if isinstance(piece, Table) and len(batch) and batch.rows[-1] == piece.rows[-1]:
-            _refuse_total(piece, options.words)
+        if isinstance(piece, Table):
+            refuse_stray_rows(piece, batch, options.words)
         yield batch
-
-
-def _refuse_total(table: Table, words: Iterable[str]) -> None:
-    """A spreadsheet's closing "Total" row would pass for one more observation."""
-    column = next((cells for cells in table.columns if str(cells[-1]).strip()), [""])
-    label = column[-1]
-    text = str(label).strip(" :").casefold()
-    alone = text in _TOTALS and len(column) > 2 and column.count(label) == 1
-    if alone and text not in map(str.casefold, words):
-        raise DataError(
-            f"Row {table.rows[-1]} starts with {label!r}, so it looks like a total and not an observation. "
-            "Remove the row, or rename that cell."
-        )

@@ -23,9 +23,12 @@ class HeaderFinder:
     def best(self, rows: Sequence[Sequence[str]]) -> tuple[tuple[int, int], int]:
         """The best candidate's strength, to compare with other readings of the file, and its position."""
         filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-        ranks = [(self.matches(row), count) for row, count in zip(rows, filled, strict=True)]
+        ranks = [(matches, _count_words(row)) if (matches := self.matches(row)) else (0, 0) for row in rows]
         if ranks and max(ranks)[0]:
-            return max(ranks), ranks.index(max(ranks))
+            best = ranks.index(max(ranks))
+            # Where a rig added a column and wrote its header again, the rows above that are no title.
+            earlier = (p for p in range(best) if ranks[p][0] and _heads_rows(rows[p:best], rows[best]))
+            return max(ranks), next(earlier, best)
         # With no name to go by, take the first row without numbers that is about as full as most.
         counts = Counter(filter(None, filled))
         usual = max(counts, key=lambda count: (counts[count], count), default=0)
@@ -40,3 +43,21 @@ def names_in(row: Sequence[str]) -> tuple[str, ...]:
     while names and not names[-1]:
         names.pop()
     return tuple(names)
+
+
+def is_like(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row is another version of a header: most of its names, and at least two, are there."""
+    names = set(names_in(row)) - {""}
+    return 2 * len(names.intersection(names_in(header))) > max(len(names), 2)
+
+
+def _heads_rows(rows: Sequence[Sequence[str]], header: Sequence[str]) -> bool:
+    """Whether the first of `rows` is an earlier version of `header`, with data below it."""
+    names, below = names_in(rows[0]), next(filter(None, map(names_in, rows[1:])), ())
+    if len(names) == 1:  # One word is a title, unless a number comes below it.
+        return len(below) == 1 and NUMBER.fullmatch(below[0]) is not None
+    return bool(below) and is_like(names, header)
+
+
+def _count_words(row: Sequence[str]) -> int:
+    return sum(bool(cell.strip()) and not NUMBER.fullmatch(cell) for cell in row)

@@ -123,6 +123,12 @@ def test_a_thousand_or_one(text, as_point, as_comma):
         ("n,score\n", "No row has the field 'value'"),
         ('Title\n\nvalue,note\n1,"a\nb"\n\nx,c\n', "Row 6, field 'value', value 'x'"),
         ("item,value\na,1\nb,2\nTotal,3\n", "Row 4 .*total"),
+        ("n,value\n1,1\n2,3\nMean,2\nSD,1.4\nN,2\n", "Row 4 .*total"),
+        ("n,value\n1,1\n2,3\n\nTotal (all):,4\n", "Row 5 .*total"),
+        ("n,value\n1,5\n2,6\nn,value,rt\n3,7,1\n", "Row 4 is a second header"),
+        ("value\n5\n6\nvalue,rt\n7,1\n", "Row 4"),
+        (workbook(A=[["n", "value"], [1, 5], ["n", "value", "rt"], [2, 6, 1]]), "Row 3"),
+        ('"n" "value"\n"1" 1 5\n', "write.csv"),
         (" \n\n", "empty"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old Excel file"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0\0", "not text"),
@@ -153,6 +159,27 @@ def test_a_header_alone_is_no_rows():
 
 def test_a_total_that_the_design_names_is_an_observation():
     assert values("kind,value\na,1\na,2\nsum,3\n", method=toy(where={"kind": ["a", "sum"]})) == [1, 2, 3]
+
+
+def test_a_total_above_a_note_that_is_skipped():
+    with pytest.raises(DataError, match=r"Row 4 .*total"):
+        values("n,value\n1,1\n2,3\nTotal,4\nExported today,\n", method=toy(missing="skip"))
+
+
+def test_words_that_are_no_footer():
+    assert values("word,value\ncat,1\nmean,2\ndog,3\nMax,4\n") == [1, 2, 3, 4]
+
+
+def test_where_does_not_hide_a_header_in_another_order():
+    first, method = "phase,value,rt\ntest,1,9\n", toy(where={"phase": "test"})
+    assert values(first + first, method=method) == [1, 1]
+    with pytest.raises(DataError, match="Row 3 is a second header"):
+        values(first + "phase,rt,value\ntest,9,1\n", method=method)
+
+
+def test_what_is_not_the_header():
+    assert values(",variable,value\n0,rt,5\n1,value,6\n2,7,8\n") == [5, 6, 8]
+    assert values("setting,value\nseed,3\n\nn,value,rt\n1,5,9\n") == [5]
 
 
 def test_where_matches_decomposed_accents():
