@@ -1,8 +1,9 @@
 """The bytes of a file that another program is still writing."""
 
+import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from app.cli.errors import CommandError
@@ -11,6 +12,7 @@ from app.intake.workbook import ZIP_MAGIC
 
 _POLL_SECONDS = 0.1
 _COMPARED_BYTES = 4096
+_INDENTED_JSON = re.compile(rb"\s*[\[{] *[\r\n]")
 
 
 class RewrittenError(Exception):
@@ -21,10 +23,13 @@ class IdleError(Exception):
     """The file has stopped growing. That is not its end: a half-written line must not be taken for a row."""
 
 
-def growing_blocks(path: Path, idle_seconds: float) -> Iterator[bytes]:
-    """Never ends, except by raising. The file need not exist yet."""
+def growing_blocks(path: Path, idle_seconds: float, on_pause: Callable[[bool], None]) -> Iterator[bytes]:
+    """Never ends, except by raising. The file need not exist yet.
+
+    `on_pause` is called each time the file rests at a line's end, and is told whether that is for good.
+    """
     head = tail = b""
-    offset, grew_at = 0, time.monotonic()
+    offset, paused_at, grew_at = 0, 0, time.monotonic()
     if not path.exists():
         print(f"stopwise: Waiting for {path} to appear.", file=sys.stderr)
     while True:
@@ -36,11 +41,20 @@ def growing_blocks(path: Path, idle_seconds: float) -> Iterator[bytes]:
             yield block
             grew_at = time.monotonic()
         elif time.monotonic() - grew_at < idle_seconds:
+            if offset > paused_at and _ends_a_line(tail):
+                paused_at = offset
+                on_pause(False)
             time.sleep(_POLL_SECONDS)
         else:
-            if tail and not tail.rstrip(b"\0").endswith(b"\n"):
+            if _ends_a_line(tail):
+                on_pause(True)
+            elif tail:
                 print(f"stopwise: The last line of {path} is unfinished, and was not sent.", file=sys.stderr)
             raise IdleError
+
+
+def _ends_a_line(tail: bytes) -> bool:
+    return tail.rstrip(b"\0").endswith(b"\n")
 
 
 def _read_on(path: Path, offset: int, head: bytes, tail: bytes) -> bytes:
@@ -58,7 +72,8 @@ def _read_on(path: Path, offset: int, head: bytes, tail: bytes) -> bytes:
 
 
 def _refuse_whole_documents(path: Path, start: bytes) -> None:
-    if start.startswith(ZIP_MAGIC) or (path.suffix.lower() == ".json" and start.lstrip().startswith(b"[")):
+    is_list = path.suffix.lower() == ".json" and start.lstrip().startswith(b"[")
+    if is_list or start.startswith(ZIP_MAGIC) or _INDENTED_JSON.match(start):
         raise CommandError(
             "--follow needs CSV or JSON Lines, which grow by lines. Send this file without it."
         )

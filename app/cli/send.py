@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import re
+import sys
 from collections import Counter, deque
 from collections.abc import Iterable
 from contextlib import suppress
@@ -18,8 +19,8 @@ from app.cli.parcels import Packer, Parcel
 from app.cli.remote import RefusedError, Remote, add_remote_arguments, seconds
 from app.cli.verdict import headline, readable, say
 from app.intake.files import file_blocks, read_file
-from app.intake.formats import read_pieces
-from engine.core.errors import DataError
+from app.intake.formats import read_batches, read_pieces
+from engine.core.errors import DataError, StopwiseError
 from engine.core.method import Method
 from engine.observations import reader_for
 from engine.registry import build_method
@@ -81,6 +82,9 @@ class Sender:
         self._source = arguments.source or Path(arguments.file).name.removesuffix(".gz")
         self._counts = Counter(dict.fromkeys(_COUNTS, 0))
         self._reply: dict[str, Any] = {}
+        self._has_posted = False
+        """Since the followed file last paused."""
+        self._obstacle = ""
         self._method = self._connect(design_from(arguments))
 
     def check(self, path: str) -> None:
@@ -98,6 +102,23 @@ class Sender:
                 self._post(parcel)
                 if self._arguments.until_stopped and self._reply.get("stopped"):
                     return
+
+    def explain_pause(self, for_good: bool) -> None:
+        """The reader waits in silence for a header or a closing quote, which a wrong file never brings."""
+        has_posted, self._has_posted = self._has_posted, False
+        if has_posted and not for_good:
+            return
+        path, method, options = self._arguments.file, self._method, options_from(self._arguments)
+        try:
+            with suppress(FileNotFoundError):
+                blocks = file_blocks(path)
+                deque(read_batches(blocks, method, options) if method else read_pieces(blocks, options), 0)
+        except StopwiseError as error:
+            if for_good:
+                raise
+            if str(error) != self._obstacle:
+                self._obstacle = str(error)
+                print(f"stopwise: Waiting for more, as {path} cannot be read yet: {error}", file=sys.stderr)
 
     def report(self) -> None:
         if self._arguments.json:
@@ -134,6 +155,7 @@ class Sender:
             if refusal.status == 409 and f"{self._source}:" in message:
                 message += " If this is another file with the same name, give it its own --source NAME."
             raise DataError(message) from None
+        self._has_posted = True
         self._counts.update({name: reply.get(name, 0) for name in _COUNTS})
         self._hear(reply)
         if self._arguments.follow and not self._arguments.json and reply.get("accepted"):
@@ -148,5 +170,5 @@ class Sender:
 def _follow(sender: Sender, path: Path, idle_seconds: float) -> None:
     while True:
         with suppress(RewrittenError):  # Start over: the ids make rows that were sent before harmless.
-            sender.send(growing_blocks(path, idle_seconds))
+            sender.send(growing_blocks(path, idle_seconds, sender.explain_pause))
             return

@@ -170,6 +170,32 @@ def test_following_ends_when_idle_and_holds_back_an_unfinished_line(tmp_path, se
     assert (done.code, "2 stored" in done.out, "unfinished" in done.err) == (0, True, True)
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("n,valeu\n1,5\n", "Is it 'valeu'?"),
+        ('value,note\n1,a\n2,"b\n3,c\n', "Row 3 opens a quote"),
+        ('{"value": 1\n{"value": 2}\n', "The JSON is broken"),
+        ('{\n  "value": [1, 2]\n}\n', "needs CSV or JSON Lines"),
+    ],
+)
+def test_following_does_not_end_well_with_rows_held_back(text, cause, tmp_path, send):
+    path = tmp_path / "live"
+    path.write_text(text)
+    done = stopwise(*send(path, "--method", "mean", "--follow", "--idle", 0))
+    assert (done.code, cause in done.err) == (1, True)
+
+
+def test_following_says_at_once_why_nothing_is_sent(tmp_path, follow):
+    path = tmp_path / "live.csv"
+    path.write_text("n,valeu\n1,5\n")
+    process = follow(path, "--method", "mean", "--max-n", 1, "--until-stopped", "--idle", 30)
+    message = process.stderr.readline()
+    assert ("cannot be read yet" in message, "Is it 'valeu'?" in message) == (True, True)
+    path.write_text("n,value\n1,5\n")
+    assert "1 stored" in process.communicate(timeout=60)[0]
+
+
 def test_following_with_a_write_key_outlives_the_service(tmp_path, start_server, follow, name, monkeypatch):
     server, path = start_server(), tmp_path / "live.csv"
     server.http.put(f"/v1/experiments/{name}", json={"method": "mean"})
