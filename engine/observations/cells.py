@@ -41,6 +41,8 @@ def unwrap(cell: Any) -> Scalar:
             cell = str(cell)
         elif not cell:  # MATLAB's [] and R's NULL.
             cell = None
+        elif isinstance(cell, Mapping) and "0" in cell:
+            raise CellError('it is an object of numbered rows. From pandas, use to_json(orient="records").')
         else:
             kind = "an object" if isinstance(cell, Mapping) else "a list"
             raise CellError(

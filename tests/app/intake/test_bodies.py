@@ -284,3 +284,8 @@ def read_or_refuse(body, content_type):
         except StopwiseError as error:
             outcome = str(pickle.loads(pickle.dumps(error)))
         assert json.dumps(outcome, ensure_ascii=False).encode()
+
+
+def test_pandas_default_json_names_the_mend():
+    with pytest.raises(ObservationError, match='orient="records"'):
+        read_body(b'{"value": {"0": 1, "1": 2}}', "", toy())
