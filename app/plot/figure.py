@@ -57,7 +57,7 @@ def save_figure(run: Run, path: Path) -> None:
 def draw(run: Run) -> Figure:
     result = Result(run.method, run.report(), run.trace())
     rows = [_panels_for(result), *_forests(result)]
-    heights = [_PATH_INCHES, *[0.75 + 0.3 * len(getattr(result.design, "arms", ()))] * (len(rows) - 1)]
+    heights = [_PATH_INCHES, *[0.85 + 0.3 * len(getattr(result.design, "arms", ()))] * (len(rows) - 1)]
     figure = Figure(figsize=(_WIDTH_INCHES, sum(heights) + 0.3), layout="constrained")
     letters = iter(ascii_uppercase)
     strips = figure.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0]

@@ -28,8 +28,8 @@ def forest(axes: Axes, result: Result, metric: str) -> None:
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.margins(x=0.1)
-    axes.xaxis.set_major_locator(MaxNLocator(4))
-    label = f"{result.name_of(metric)}: arm \N{MINUS SIGN} {result.design.control:.16}"
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    label = f"{result.name_of(metric)}\narm \N{MINUS SIGN} {result.design.control:.16}"
     axes.set_xlabel(label, parse_math=False)
 
 
