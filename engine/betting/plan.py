@@ -7,7 +7,7 @@ from typing import Any
 from engine.betting.runs import Runs
 from engine.betting.simulation import Simulator
 from engine.core.design import MAX_COUNT
-from engine.core.errors import DesignError, LimitError
+from engine.core.errors import LimitError
 from engine.core.plan import Plan
 
 # For each of a plan's two simulations, and for its search.
@@ -41,8 +41,6 @@ class Planner:
         self, effect: float | None, wald_n: float | None, guess: float, largest: float
     ) -> dict[str, Any]:
         """The simulated fields and the summary. `guess` starts the search for the smallest effect."""
-        if effect is None and self.horizon is None:
-            raise DesignError("A plan needs the `effect` to detect, or the `n` that you can afford.")
         fields: dict[str, Any] = {"max_n": self.horizon, "wald_expected_n": wald_n}
         if effect is not None:
             fields |= self._sample_sizes(effect, wald_n)
@@ -61,12 +59,12 @@ class Planner:
     def _sample_sizes(self, effect: float, wald_n: float | None) -> dict[str, Any]:
         patience = None if wald_n is None else min(math.ceil(_PATIENCE * (wald_n + 10)), MAX_COUNT)
         reach = self.population or patience
-        endless = None if reach is None else self.simulator.runs(effect, reach, _BUDGET)
+        endless = self._early_luck(effect) if reach is None else self.simulator.runs(effect, reach, _BUDGET)
         required = None if endless is None else endless.size_for(self.power)
         runs = endless if self.horizon is None else self.simulator.runs(effect, self.horizon, _BUDGET)
         fields: dict[str, Any] = {"max_n": self.horizon or required, "required_n": required}
         if runs is not None:
-            return fields | self._outcome(runs, fields["max_n"])
+            return fields | self._outcome(runs, fields["max_n"], ends=reach is not None)
         if required is None and (reach or self.horizon):
             if wald_n is None:
                 raise LimitError(f"{_TOO_LONG}. Assume a larger effect, or give a smaller `n`.")
@@ -76,10 +74,18 @@ class Planner:
             )
         return fields
 
-    def _outcome(self, runs: Runs, max_n: int | None) -> dict[str, Any]:
+    def _early_luck(self, effect: float) -> Runs | None:
+        """Wealth that shrinks in the long run may reject before it does. The runs, if enough of them do."""
+        if effect <= 0 or self.simulator.walk is None:
+            return None
+        runs = self.simulator.runs(effect, MAX_COUNT, _BUDGET)
+        return runs if runs and runs.size_for(self.power) else None
+
+    def _outcome(self, runs: Runs, max_n: int | None, *, ends: bool) -> dict[str, Any]:
+        """Unless the test `ends` for certain, its mean sample is infinite whatever these runs did."""
         count = len(runs.sizes)
         fields = {"runs": count, "power": float((runs.rejected & (runs.sizes <= (max_n or math.inf))).mean())}
-        if self.horizon is not None or runs.stopped.all():
+        if self.horizon is not None or (ends and runs.stopped.all()):
             fields["expected_n"] = float(runs.sizes.mean())
             fields["expected_n_error"] = float(runs.sizes.std(ddof=1)) / math.sqrt(count)
         return fields

@@ -35,7 +35,7 @@ def by_wald(setting: Setting, side: int, values: TwoValues, bet: Bet) -> tuple[f
 
 def walk(setting: Setting, side: int, values: TwoValues, stakes: Floats, shares: Floats) -> Walk:
     """The count of good values, until one side's wealth rejects. The other side's is all but lost by then."""
-    stakes = np.minimum(stakes, _NEARLY_ALL)
+    all_in, stakes = stakes.min() == 1, np.minimum(stakes, _NEARLY_ALL)
     after_bad = np.log1p(-stakes)
     # Above 0 even for a stake of 0, which then needs more good values than there can be.
     good_over_bad = np.maximum(np.log1p(stakes * _win(setting, side, values)) - after_bad, 1e-100)
@@ -43,6 +43,8 @@ def walk(setting: Setting, side: int, values: TwoValues, stakes: Floats, shares:
 
     def limits(sizes: Counts) -> tuple[Floats, Floats]:
         needed = _steps_to_reach(opening + sizes[:, None] * after_bad, good_over_bad)
+        if all_in:  # One bad value loses everything, and no number of good ones wins it back.
+            needed = np.where(needed <= sizes, sizes, math.inf)
         return np.full(len(sizes), -math.inf), needed
 
     return Walk(lambda rng, counts: rng.binomial(counts, values.chance).astype(np.float64), limits)

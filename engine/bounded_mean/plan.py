@@ -45,18 +45,34 @@ class BoundedMeanPlan(WealthPlan):
 def make_plan(
     design: BoundedMeanDesign, assumptions: BoundedMeanAssumptions, build: type["BoundedMean"]
 ) -> BoundedMeanPlan:
-    mean = _true_mean(design, assumptions)
     horizon = design.max_n or assumptions.n
+    boundaries = None if design.null_mean is None else [1 / design.alpha]
+    if horizon is None and (missing := _what_is_missing(design, assumptions)):
+        return BoundedMeanPlan(method=design.method, boundaries=boundaries, summary=missing)
+    mean = _true_mean(design, assumptions)
     if horizon is not None and design.population is not None:
         horizon = min(horizon, design.population)
     estimator = design.model_copy(update={"null_mean": None, "max_n": None})
     if design.null_mean is None:
         return _estimation_plan(build(estimator), mean, assumptions.sd, horizon)
+    precise_at = None
+    if design.precision is not None:
+        usual, limit = (design.null_mean, horizon) if mean is None else (mean, None)
+        precise_at = _even_run(build(estimator), usual, assumptions.sd, limit)[0]
+        # The experiment ends there whether or not it has rejected, so its power is that of this many draws.
+        horizon = min(filter(None, (horizon, precise_at)), default=None)
     test = build(design.model_copy(update={"max_n": None}), intervals=False)
     fields = _test_plan(test, assumptions, mean, horizon)
-    if design.precision is not None and mean is not None:
-        fields["precision_n"] = _even_run(build(estimator), mean, assumptions.sd, None)[0]
-    return BoundedMeanPlan(method=design.method, boundaries=[1 / design.alpha], **fields)
+    return BoundedMeanPlan(method=design.method, boundaries=boundaries, precision_n=precise_at, **fields)
+
+
+def _what_is_missing(design: BoundedMeanDesign, assumptions: BoundedMeanAssumptions) -> str | None:
+    """For a plan that has no sample size to go by."""
+    if design.null_mean is None and design.precision is None:
+        return "With no `null_mean`, a plan needs the design's `precision` or the `n` to be drawn."
+    if design.null_mean is not None and assumptions.mean is None and assumptions.effect is None:
+        return "A plan needs the `effect` to detect, or the `n` that you can afford."
+    return None
 
 
 def _true_mean(design: BoundedMeanDesign, assumptions: BoundedMeanAssumptions) -> float | None:
@@ -121,10 +137,6 @@ def _estimation_plan(
     estimator: "BoundedMean", mean: float | None, sd: float | None, horizon: int | None
 ) -> BoundedMeanPlan:
     design, setting = estimator.design, estimator.setting
-    if design.precision is None and horizon is None:
-        raise DesignError(
-            "With no `null_mean`, a plan needs the design's `precision` or the `n` to be drawn."
-        )
     if mean is None and not setting.closed:
         raise DesignError("With an open end of `bounds`, a plan needs the `mean` that you expect.")
     mean = setting.value(np.array(0.5))[0, 0].item() if mean is None else mean

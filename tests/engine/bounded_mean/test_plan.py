@@ -51,6 +51,38 @@ def test_a_bet_that_is_too_bold_has_no_expected_size():
     assert "never" in found.summary
 
 
+def test_a_stake_of_1_has_the_power_of_an_unbroken_run():
+    design, unbroken = {**AUDIT, "bet": {"type": "fixed", "c": 1}}, 0.999**59
+    found = plan(design, mean=0.001)
+    assert (found.required_n, found.expected_n) == (59, None)
+    assert found.power == pytest.approx(unbroken, abs=0.025)
+    assert plan(design, mean=0.001, n=100_000).power == pytest.approx(unbroken, abs=0.025)
+
+
+def test_precision_cuts_a_test_short():
+    design = {"null_mean": 0.5, "precision": 0.1}
+    found, method, rng = plan(design, mean=0.56), build(**design), np.random.default_rng(0)
+    ends = [feed(method, method.start(), value=1.0 * (rng.random(400) < 0.56))[0] for _ in range(300)]
+    assert found.max_n == found.precision_n
+    assert found.power == pytest.approx(np.mean([end.decision == "reject_null" for end in ends]), abs=0.07)
+    assert found.expected_n == pytest.approx(np.mean([end.n for end in ends]), rel=0.08)
+    assert plan(design, n=10_000).minimum_detectable_effect > 0.1
+
+
+@pytest.mark.parametrize(
+    ("design", "boundaries", "missing"),
+    [
+        (AUDIT, [20], "needs the `effect`"),
+        ({**AUDIT, "bounds": [None, 1]}, [20], "needs the `effect`"),
+        ({}, None, "`precision`"),
+    ],
+)
+def test_a_design_alone_gets_its_boundary_and_what_is_missing(design, boundaries, missing):
+    found = plan(design)
+    assert (found.boundaries, found.max_n, found.power) == (boundaries, None, None)
+    assert missing in found.summary
+
+
 def test_a_long_test_is_simulated_in_strides():
     found = plan(
         {"null_mean": 0.5, "alternative": "greater", "bet": {"type": "fixed", "c": 2e-4}}, effect=1e-4
@@ -98,11 +130,9 @@ def test_too_much_work_is_refused(design, assumptions):
 @pytest.mark.parametrize(
     ("design", "assumptions", "cause"),
     [
-        (AUDIT, {}, "needs the `effect`"),
         (AUDIT, {"effect": 0.06}, "outside `bounds`"),
         (AUDIT, {"effect": 0.01, "mean": 0.02}, "`mean` alone"),
         ({**AUDIT, "bounds": [None, 1]}, {"effect": 0.01}, "`sd`"),
-        ({}, {}, "`precision`"),
     ],
 )
 def test_missing_or_impossible_assumptions_are_named(design, assumptions, cause):

@@ -153,6 +153,14 @@ def test_a_test_of_millions_is_simulated_in_strides(design, law):
     assert plan({**design, "alt_value": close, "beta": 0.1}, n=10**15).power == pytest.approx(0.905, abs=0.03)
 
 
+def test_a_ratio_that_slowly_shrinks_may_still_have_power():
+    # The ratio to the power h is a martingale, so it reaches 20 with a chance of about 20^-h: here h = 0.04.
+    design = {"family": "normal", "sd": 1, "null_value": 0, "alt_value": 0.2}
+    assert plan(design, effect=0.096).required_n is not None
+    assert plan(design, effect=0.1).expected_n is None
+    assert "never" in plan(design, effect=0.08).summary
+
+
 def test_a_plan_refuses_an_impossible_effect():
     with pytest.raises(DesignError, match=r"largest is 0\.5"):
         plan(COIN, effect=0.7)
