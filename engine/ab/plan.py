@@ -41,9 +41,13 @@ def plan_ab(design: ABDesign, assumptions: ABAssumptions) -> ZPlan:
     def noise(distance: float) -> float:
         return _noise(assumptions, null + distance, null, *shares)
 
+    def possible(distance: float) -> bool:
+        return assumptions.sd is not None or 0 <= (assumptions.baseline or 0.0) + null + distance <= 1
+
     known = assumptions.sd or assumptions.baseline
     planner = Planner(design, design.rule, assumptions, start, goals)
-    return planner.plan(noise if known else None, None if effect is None else effect - null)
+    distance = None if effect is None else effect - null
+    return planner.plan(noise if known else None, distance, goal.direction(), possible)
 
 
 def _slow_start(alpha: float, share: float) -> SlowStart:

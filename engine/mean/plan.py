@@ -54,8 +54,17 @@ class Planner:
         self._alpha = design.alpha / shares
         self._monitor = rule.monitor(self._alpha, design.alternative)
 
-    def plan(self, noise: Noise | None, distance: float | None) -> ZPlan:
-        """`distance` is that of the assumed effect from the null."""
+    def plan(
+        self,
+        noise: Noise | None,
+        distance: float | None,
+        better: int = 1,
+        possible: Callable[[float], bool] = lambda _: True,
+    ) -> ZPlan:
+        """`distance` is that of the assumed effect from the null.
+
+        Where nothing else gives the smallest effect a sign it has that of `better`. It must be `possible`.
+        """
         drift = None
         if noise is not None and distance is not None:
             drift = _towards(self._design.alternative, distance) / noise(distance)
@@ -66,11 +75,15 @@ class Planner:
         if self._assumptions.monte_carlo is not None:
             figures["boundaries"] = self._simulated_boundaries(self._assumptions.monte_carlo)
         smallest = figures.pop("smallest_drift", None)
+        sign = {"greater": 1, "less": -1}.get(self._design.alternative) or math.copysign(
+            1, distance or better
+        )
         if noise is not None and smallest is not None:
-            figures["minimum_detectable_effect"] = self._distance_for(smallest, noise, distance)
+            needed = _distance_for(smallest, noise, sign)
+            figures["minimum_detectable_effect"] = needed if possible(sign * needed) else None
         single = upper_quantile(self._alpha / self._monitor.sides) - upper_quantile(self._assumptions.power)
         figures["fixed_n"] = _size_for(single, drift, NO_DELAY)
-        summary = self._summary(figures, has_spread=noise is not None)
+        summary = self._summary(figures, sign, has_spread=noise is not None)
         return ZPlan(method=self._design.method, summary=summary, **figures)
 
     def _to_horizon(self, monitor: HorizonMonitor, drift: float | None) -> dict[str, Any]:
@@ -83,12 +96,21 @@ class Planner:
         needed = monitor.drift_for(self._assumptions.power)
         required = _size_for(needed, drift, start)
         figures = {"boundaries": monitor.boundaries, "max_n": int(horizon), "required_n": required}
-        figures["expected_n_under_null"] = self._performance(monitor, 0.0)[1]
         if horizon >= start.fewest:
+            if isinstance(monitor, GroupMonitor) and start is not NO_DELAY:
+                monitor = monitor.with_raised_bounds(self._early_handicap)
+                needed = monitor.drift_for(self._assumptions.power)
             figures["smallest_drift"] = needed / math.sqrt(horizon / start.inflation(horizon))
+        figures["expected_n_under_null"] = self._performance(monitor, 0.0)[1]
         if drift is not None:
             figures["power"], figures["expected_n"] = self._performance(monitor, drift)
         return figures
+
+    def _early_handicap(self, size: float) -> float:
+        """How much more an estimated variance shrinks Z at this size than at the horizon."""
+        if size < self._start.fewest:
+            return math.inf
+        return math.sqrt(self._start.inflation(size) / self._start.inflation(self._monitor.horizon))
 
     def _performance(self, monitor: HorizonMonitor, drift: float) -> tuple[float, float]:
         horizon, start = monitor.horizon, self._start
@@ -115,21 +137,12 @@ class Planner:
             figures["power"], figures["expected_n"] = walks.performance(drift, largest)
         return figures
 
-    def _distance_for(self, drift: float, noise: Noise, assumed: float | None) -> float:
-        """The spread of a rate depends on the effect, so the answer is a fixed point."""
-        alternative = self._design.alternative
-        sign = -1 if alternative == "less" or (alternative == "two_sided" and (assumed or 0) < 0) else 1
-        distance = 0.0
-        for _ in range(_FIXED_POINT_STEPS):
-            distance = drift * noise(sign * distance)
-        return distance
-
     def _simulated_boundaries(self, draws: int) -> list[float]:
         if not isinstance(self._monitor, GroupMonitor):
             raise DesignError("monte_carlo is for a group_sequential rule. Leave it out.")
         return self._monitor.simulated_boundaries(draws, self._assumptions.seed)
 
-    def _summary(self, figures: dict[str, Any], *, has_spread: bool) -> str:
+    def _summary(self, figures: dict[str, Any], sign: float, *, has_spread: bool) -> str:
         wanted, largest, required = self._assumptions.power, figures["max_n"], figures["required_n"]
         if largest is not None and largest < self._start.fewest:
             return (
@@ -150,6 +163,8 @@ class Planner:
             )
         if (smallest := figures.get("minimum_detectable_effect")) is not None:
             return f"By n = {largest:,} an effect {smallest:.4g} from the null has power {wanted:g}."
+        if largest is not None:
+            return f"By n = {largest:,} no possible {'rise' if sign > 0 else 'fall'} has power {wanted:g}."
         return "Give `n` for the smallest detectable effect, or a detectable `effect` for the sample size."
 
 
@@ -170,6 +185,14 @@ def plan_mean(design: MeanDesign, assumptions: MeanAssumptions) -> ZPlan:
 
 def _towards(alternative: Alternative, distance: float) -> float:
     return distance if alternative == "greater" else -distance if alternative == "less" else abs(distance)
+
+
+def _distance_for(drift: float, noise: Noise, sign: float) -> float:
+    """The spread of a rate depends on the effect, so the answer is a fixed point."""
+    distance = 0.0
+    for _ in range(_FIXED_POINT_STEPS):
+        distance = drift * noise(sign * distance)
+    return distance
 
 
 def _size_for(total_drift: float, drift: float | None, start: SlowStart) -> int | None:

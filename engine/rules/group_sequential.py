@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal, Self
@@ -20,9 +21,9 @@ from engine.rules.boundaries import (
     Spending,
     Stage,
     crossings,
-    planned_stages,
     simulated_bounds,
     stages_at,
+    stages_with,
 )
 from engine.rules.monitor import HorizonMonitor, Performance, by_row
 
@@ -133,10 +134,20 @@ class GroupMonitor(HorizonMonitor):
     def at_looks(self, taken: Sequence[float]) -> "GroupMonitor":
         return GroupMonitor(self._rule, taken, self.alpha, self.alternative, self.slack)
 
+    def with_raised_bounds(self, factor: Callable[[float], float]) -> "GroupMonitor":
+        """For `performance` only: each bound times `factor` of its look's size. Infinity drops the look."""
+        bounds = np.array(self.boundaries) * [factor(look) for look in self._rule.looks]
+        kept, raised = np.isfinite(bounds), copy(self)
+        times = np.array(self._times)[kept].tolist()
+        raised._stages = stages_with(times, bounds[kept].tolist(), self.sides == 2)
+        return raised
+
     def performance(self, drift: float) -> Performance:
-        upper, lower = crossings(planned_stages(self._spending), drift)
+        upper, lower = crossings(self._stages, drift)
         stopped = np.minimum(np.cumsum(upper + lower), 1.0)
-        expected = (1 - before_each(0.0, stopped)) @ np.diff(self._spending.planned, prepend=0)
+        expected = (1 - before_each(0.0, stopped)) @ np.diff(
+            [0.0, *(stage.look.time for stage in self._stages)]
+        )
         return Performance(float(stopped[-1]), float(expected), min(float(upper.sum()), 1.0))
 
     def simulated_boundaries(self, draws: int, seed: int) -> list[float]:

@@ -46,6 +46,28 @@ def test_a_covariate_is_planned_by_its_correlation():
     assert_simulation_agrees(design, ab_data.with_covariate(N, 0.075), planned)
 
 
+def test_a_look_before_each_arm_has_enough_units_cannot_stop_the_test():
+    design = {**UNEVEN, "rule": {**looks(30, 60, 250, N), "boundary": "pocock"}}
+    draw = ab_data.steady(N, 0.2, lambda rng, arm: rng.normal(1.5 * arm))
+    planned = plan(design, sd=1, effect=1.5)
+    assert planned.expected_n == pytest.approx(250, abs=1)
+    assert_simulation_agrees(design, draw, planned)
+
+
+def test_the_smallest_effect_is_one_that_a_rate_can_have():
+    planned = plan(EVEN, baseline=0.99, n=200)
+    assert (planned.minimum_detectable_effect, planned.summary) == (
+        None,
+        "By n = 200 no possible rise has power 0.8.",
+    )
+
+
+def test_the_smallest_effect_is_an_improvement():
+    design = {**EVEN, "metrics": {"value": {"better": "lower"}}}
+    fall = plan(design, baseline=0.1, n=N).minimum_detectable_effect
+    assert plan(design, baseline=0.1, n=N, effect=-fall).power == pytest.approx(0.8, abs=0.01)
+
+
 def test_more_goal_comparisons_raise_the_boundary():
     design = {"method": "ab", "arms": list("abc"), "metrics": {"x": {}, "y": {}}, "rule": looks(N)}
     assert plan(design).boundaries == pytest.approx([2.4977], abs=1e-4)
