@@ -34,6 +34,10 @@ class Accrual:
     """The mean of B^2 Var[R]."""
     gain: float
     """What a unit of effect adds to S on a trial: the mean of Var[R], counting no response as 0."""
+    share: float
+    """The share of trials that add variance."""
+    stimulus_variance: float
+    """The mean of Var[R] where it is not 0."""
     noise: float
     """The variance of V per trial, over `step` squared."""
     doubt: float = 0.0
@@ -94,7 +98,14 @@ def assumed_accrual(design: MartingaleZDesign, assumptions: MartingaleZAssumptio
     from_stimuli = float(shares.sum(axis=1).var()) / shares.shape[1]
     from_responses = float(np.mean(shares**2)) * ((_NORMAL_KURTOSIS if rms else 1.0) / rate - 1)
     noise = from_stimuli + from_responses
-    return Accrual(rate * size**2 * mean, rate * mean, noise if noise > 1e-20 else 0.0)
+    random = float(np.mean(variances > 0))
+    return Accrual(
+        step=rate * size**2 * mean,
+        gain=rate * mean,
+        share=rate * random,
+        stimulus_variance=mean / random,
+        noise=noise if noise > 1e-20 else 0.0,
+    )
 
 
 def _stimulus_variances(design: MartingaleZDesign, assumptions: MartingaleZAssumptions) -> Floats | None:
@@ -125,6 +136,8 @@ def pilot_accrual(design: MartingaleZDesign, pilot: Batch) -> Accrual:
     return Accrual(
         step=step,
         gain=float(gains.mean()),
+        share=float(np.mean(steps > 0)),
+        stimulus_variance=float(gains[gains > 0].mean()),
         noise=doubt * len(steps),
         doubt=doubt,
         degrees=_STRETCHES - 1,

@@ -4,17 +4,24 @@ A drift is the mean of one step, in its standard deviations, towards the alterna
 """
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.core.columns import Floats
+from engine.core.errors import DesignError
+from engine.martingale_z.accrual import Accrual
 from engine.martingale_z.design import MartingaleZDesign
+from engine.martingale_z.stimuli.moments import BoundedDraws, Moments
 from engine.martingale_z.wealth import Wealth
 from engine.rules.boundaries import crossings, stages_with
 from engine.rules.numerics import solve_rising
 
 # Past this the boundary leaves the range of the recursion.
 MOST_TRIALS = 10**9
+# So it does for `bounds` that are more standard deviations apart than this.
+_WIDEST_BOUNDS = 1000
 _LOOKS = 100
 # A walk that is seen only at the ends of a long stretch misses crossings within it. Lowering the boundary by
 # this many of the stretch's standard deviations makes up for them (Siegmund 1985).
@@ -22,17 +29,51 @@ _OVERSHOOT = 0.5826
 _BISECTIONS = 50
 
 
+class Mixture(NamedTuple):
+    """After n trials whose standard steps sum to S, each rate's log wealth is slope * S - cost * n."""
+
+    slopes: Floats
+    costs: Floats
+    mix: Callable[[Floats], Floats]
+
+
+def mixture_for(design: MartingaleZDesign, wealth: Wealth, accrual: Accrual) -> Mixture:
+    slopes, costs = wealth.rates, wealth.rates**2 / 2
+    if isinstance(stimulus := design.stimulus, Moments) and stimulus.bounds:
+        mean = sum(stimulus.bounds) / 2 if stimulus.mean is None else stimulus.mean
+        slopes, costs = _by_bennett(wealth, mean, accrual.stimulus_variance, stimulus.bounds)
+    # Stakes are scaled by the trials that add variance, and the others cost nothing.
+    towards = -1 if design.alternative == "less" else 1
+    return Mixture(towards * slopes * math.sqrt(accrual.share), costs * accrual.share, wealth.mix)
+
+
+def _by_bennett(wealth: Wealth, mean: float, variance: float, bounds: list[float]) -> tuple[Floats, Floats]:
+    """The slopes and costs of one trial. Bounds that are many standard deviations wide cost dearly."""
+    # A width of 2 is the least there can be, less a little for rounding.
+    if not 1.9 <= (width := (bounds[1] - bounds[0]) / math.sqrt(variance)) <= _WIDEST_BOUNDS:
+        raise DesignError(
+            f"The stimulus's `bounds` are {width:.3g} standard deviations apart, and a plan for the anytime "
+            f"rule needs 2 to {_WIDEST_BOUNDS:,}. Check the variance, or give the tightest bounds that hold."
+        )
+
+    def growth(deviation: float, response: float) -> Floats:
+        draws = BoundedDraws(mean, variance, deviation, *bounds)
+        return wealth.grow(np.zeros(len(wealth.rates)), draws, response, variance, 1.0)
+
+    return growth(math.sqrt(variance), 1.0) - growth(0.0, 1.0), -(growth(0.0, 1.0) + growth(0.0, -1.0)) / 2
+
+
 class Outlook:
     """The test, cut off at `largest` trials."""
 
-    def __init__(self, design: MartingaleZDesign, wealth: Wealth, largest: int) -> None:
+    def __init__(self, design: MartingaleZDesign, mixture: Mixture, largest: int) -> None:
         two_sided = design.alternative == "two_sided"
         # A fair coin can at most double the wealth on each trial.
         fewest = math.ceil(math.log2((1 + two_sided) / design.alpha))
         self.possible = largest >= fewest
         self.sizes = np.unique(np.geomspace(min(fewest, largest), largest, _LOOKS).round())
         missed = _OVERSHOOT * np.append(0, np.sqrt(np.diff(self.sizes)) - 1)
-        bounds = (_rejecting_sums(design, wealth, self.sizes) - missed) / np.sqrt(self.sizes)
+        bounds = (_rejecting_sums(mixture, design.alpha, self.sizes) - missed) / np.sqrt(self.sizes)
         self._stages = stages_with(self.sizes.tolist(), bounds.tolist(), two_sided)
 
     def stopped_by(self, drift: float) -> Floats:
@@ -54,11 +95,11 @@ class Outlook:
         return solve_rising(lambda z: float(self.stopped_by(z / root)[-1]) - power, 0.0, 4.0) / root
 
 
-def trials_for(design: MartingaleZDesign, wealth: Wealth, drift: float, power: float) -> int | None:
+def trials_for(design: MartingaleZDesign, mixture: Mixture, drift: float, power: float) -> int | None:
     """The trials by which the test has this power."""
     largest = max(min(6 / drift, math.sqrt(MOST_TRIALS)) ** 2, 64)
     while True:
-        outlook = Outlook(design, wealth, min(round(largest), MOST_TRIALS))
+        outlook = Outlook(design, mixture, min(round(largest), MOST_TRIALS))
         stopped = outlook.stopped_by(drift)
         if stopped[-1] >= power:
             return math.ceil(np.interp(power, stopped, outlook.sizes))
@@ -67,15 +108,15 @@ def trials_for(design: MartingaleZDesign, wealth: Wealth, drift: float, power: f
         largest *= 4
 
 
-def _rejecting_sums(design: MartingaleZDesign, wealth: Wealth, sizes: Floats) -> Floats:
+def _rejecting_sums(mixture: Mixture, alpha: float, sizes: Floats) -> Floats:
     """The sum of standard steps at which the mixture reaches 1/alpha."""
-    rates = wealth.rates[:, None] * (-1 if design.alternative == "less" else 1)
-    threshold = -math.log(design.alpha)
+    slopes, costs = mixture.slopes[:, None], mixture.costs[:, None] * sizes
+    threshold = -math.log(alpha)
     # By here one rate is enough, whatever its weight.
-    high = ((threshold + 10) / np.abs(rates) + np.abs(rates) * sizes / 2).min(axis=0)
+    high = ((threshold + 10 + costs) / np.abs(slopes)).min(axis=0)
     low = np.zeros_like(high)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        reached = wealth.mix(rates * middle - rates**2 * sizes / 2) >= threshold
+        reached = mixture.mix(slopes * middle - costs) >= threshold
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
     return np.asarray(high)

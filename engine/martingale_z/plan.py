@@ -9,7 +9,7 @@ from engine.core.errors import DesignError
 from engine.martingale_z.accrual import Accrual, assumed_accrual, pilot_accrual
 from engine.martingale_z.assumptions import MartingaleZAssumptions, MartingaleZPlan
 from engine.martingale_z.design import MartingaleZDesign
-from engine.martingale_z.outlook import MOST_TRIALS, Outlook, trials_for
+from engine.martingale_z.outlook import MOST_TRIALS, Mixture, Outlook, mixture_for, trials_for
 from engine.martingale_z.wealth import Wealth
 from engine.rules.anytime import Anytime
 from engine.rules.group_sequential import GroupMonitor
@@ -46,10 +46,11 @@ def plan_test(
     step = accrual.expected(span) / span
     drift = _drift(design, accrual.gain / math.sqrt(step), assumptions.effect)
     if monitor is None:
-        figures |= _open_ended(design, wealth, assumptions, trials, drift)
+        figures |= _open_ended(design, mixture_for(design, wealth, accrual), assumptions, trials, drift)
     else:
         figures |= _to_horizon(monitor, accrual, assumptions.power, trials, drift)
-    if (smallest := figures.pop("smallest_drift", None)) is not None:
+    # At a drift of 1 the stimulus explains all of the response, so no effect is larger.
+    if (smallest := figures.pop("smallest_drift", None)) is not None and smallest <= 1:
         figures["minimum_detectable_effect"] = smallest * math.sqrt(step) / accrual.gain
     summary = _summary(figures, trials, assumptions.power)
     return MartingaleZPlan(
@@ -125,18 +126,18 @@ def _to_horizon(
 
 def _open_ended(
     design: MartingaleZDesign,
-    wealth: Wealth,
+    mixture: Mixture,
     assumptions: MartingaleZAssumptions,
     trials: int | None,
     drift: float | None,
 ) -> Figures:
     assert isinstance(design.rule, Anytime)
-    required = trials_for(design, wealth, drift, assumptions.power) if drift and drift > 0 else None
+    required = trials_for(design, mixture, drift, assumptions.power) if drift and drift > 0 else None
     largest = trials or design.rule.expected_n or required
     if largest is None:
         return {"max_n": None}
     largest = min(largest, MOST_TRIALS)
-    outlook = Outlook(design, wealth, largest)
+    outlook = Outlook(design, mixture, largest)
     figures: Figures = {"required_n": required, "max_n": largest}
     figures["smallest_drift"] = outlook.smallest_drift(assumptions.power)
     figures["expected_n_under_null"] = outlook.performance(0.0)[1]

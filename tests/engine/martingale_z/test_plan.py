@@ -66,6 +66,42 @@ def test_planned_power_and_length_come_true(rule, alternative, effect):
     assert np.mean([state.n for state in states]) == pytest.approx(planned.expected_n, rel=0.07)
 
 
+@pytest.mark.parametrize(
+    ("design", "effect", "rate"),
+    [
+        ({"stimulus": {"type": "moments", "mean": 0, "variance": 1, "bounds": [-2, 10]}}, 0.15, 1),
+        ({**FAIR, "rule": {"type": "anytime", "expected_n": 1000}}, 0.4, 0.05),
+    ],
+)
+def test_the_plan_allows_for_wide_bounds_and_rare_responses(design, effect, rate):
+    design = {**design, "max_n": 1000}
+    planned, tested, rng = (
+        plan(design, effect=effect, response_rate=rate),
+        method(**design),
+        np.random.default_rng(1),
+    )
+    states = []
+    for _ in range(400):
+        stimulus = rng.choice([-1.0, 1.0], 1000)
+        response = np.where(rng.random(1000) < (1 + effect) / 2, stimulus, -stimulus) * (
+            rng.random(1000) < rate
+        )
+        states.append(run(tested, {"stimulus": stimulus, "response": response})[0])
+    assert np.mean([state.decision == "reject_null" for state in states]) == pytest.approx(
+        planned.power, abs=0.07
+    )
+    assert np.mean([state.n for state in states]) == pytest.approx(planned.expected_n, rel=0.07)
+
+
+def test_bounds_too_wide_to_plan_for_are_named():
+    with pytest.raises(DesignError, match="standard deviations apart"):
+        plan({"stimulus": {"type": "moments", "variance": 1, "bounds": [0, 1e6]}}, n=100)
+
+
+def test_no_effect_is_larger_than_a_perfect_response():
+    assert plan({**FAIR, "rule": fixed(5)}).minimum_detectable_effect is None
+
+
 def test_the_anytime_figures_agree_with_one_another():
     needed = plan(FAIR, effect=0.05, power=0.9)
     assert needed.power == pytest.approx(0.9, abs=0.01)
