@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.intake import limits, parse_json, read_body
-from engine.core.errors import DataError, LimitError, StopwiseError
+from engine.core.errors import DataError, LimitError, ObservationError, StopwiseError
 from tests.app.intake.saved import MULTIPART, multipart, workbook
 from tests.engine.observations.toy import ARM, RESPONSE, VALUE, WEIGHTS, plain, toy
 from tests.support.guides import ROOT
