@@ -18,7 +18,7 @@ LAWS = {
     "Beta(0.3, 5)": lambda rng, n: rng.beta(0.3, 5, n),
 }
 # For each n, the samples of each law and the largest ratio allowed.
-SIZES = {100: (40, None), 1000: (40, 1.0), 20_000: (15, 0.8)}
+SIZES = {100: (80, None), 1000: (80, 1.0), 20_000: (30, 0.8)}
 
 
 def our_width(values: Floats) -> float:

@@ -28,7 +28,7 @@ class MixtureInterval(Interval[Histogram]):
         self.needed_per_stake = self.needed / stakes
 
     def start(self) -> Histogram:
-        return Histogram.empty(self.setting.population, 1.0 if self.setting.closed else 0.0)
+        return Histogram.empty(self.setting.population, self.setting.node_unit)
 
     def advance(self, memory: Histogram, draws: Draws) -> tuple[Histogram, Floats]:
         setting = self.setting

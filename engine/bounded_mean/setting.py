@@ -34,6 +34,8 @@ class Setting:
         self.population = population
         self.closed = low is not None and high is not None
         self.width = 1.0 if low is None or high is None else high - low
+        # What a histogram's nodes are multiples of, or 0 to take it from the data. Most taintings are 0.
+        self.node_unit = 1.0 if self.closed or (low, high) == (None, 1) else 0.0
         self.signs: Floats = np.array(_SIGNS[alternative])[:, None]
         self.sides = len(self.signs)
         self.ends: Floats = np.array([[low if sign > 0 else high] for sign in _SIGNS[alternative]], float)

@@ -14,7 +14,7 @@ from engine.core.design import Positive
 # 1 / sqrt(n), and the least here suits 10**10 draws. The weights were tuned for narrow intervals on 0/1 and
 # beta values, mostly at n = 1,000 and 20,000.
 _LARGE = {0.95: 66, 0.7: 200, 0.42: 320, 0.23: 95, 0.12: 62, 0.067: 47, 0.036: 22, 0.02: 43, 0.011: 68}
-_SMALL = {5.7e-3: 21, 3.1e-3: 24, 1.7e-3: 22, 9e-4: 4, 4.9e-4: 4, 2.6e-4: 2, 1.4e-4: 2, 7.7e-5: 1, 4.2e-5: 1}
+_SMALL = {5.7e-3: 21, 3.1e-3: 40, 1.7e-3: 60, 9e-4: 4, 4.9e-4: 4, 2.6e-4: 2, 1.4e-4: 2, 7.7e-5: 1, 4.2e-5: 1}
 _STAKES = (*_LARGE, *_SMALL)
 _WEIGHTS = tuple(map(float, (*_LARGE.values(), *_SMALL.values())))
 

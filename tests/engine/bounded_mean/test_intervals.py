@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from engine import analyze
 from tests.engine.bounded_mean import plain
 from tests.engine.bounded_mean.support import (
     INTERVAL_BETS,
@@ -202,3 +203,10 @@ def test_the_misstatement_bound_is_in_money():
     report = method.report(state)
     assert report["misstatement_upper"] == pytest.approx(2e6 * (1 - 0.05 ** (1 / 30)), rel=1e-5)
     assert "at most 190,06" in report["summary"]
+
+
+def test_an_audits_bound_does_not_depend_on_where_a_near_total_loss_comes():
+    design = {"method": "bounded_mean", "alternative": "less", "bounds": [None, 1]}
+    taintings = [0.9999, *[0.0] * 2999]
+    first, last = (analyze(design, {"value": values}).upper for values in (taintings, taintings[::-1]))
+    assert first == pytest.approx(last, rel=1e-9)
