@@ -31,6 +31,7 @@ _WORKSHEET_COLUMNS = ("observation_id", "ledger_row", "book_value", "audited_val
 # A ledger's own column of such a name would be mistaken for one of ours when the worksheet is posted.
 _RESERVED = {fold(name) for name in (*_WORKSHEET_COLUMNS, "value", "next_c")}
 _TOTAL_LABEL = re.compile(r"\W*(grand\s+)?(totals?|sum|summe|gesamt|totaal)\b", re.IGNORECASE)
+_SUBTOTAL_LABEL = re.compile(r"\W*(sub\W?totals?|zwischensumme)\b", re.IGNORECASE)
 
 
 @dataclass(slots=True)
@@ -58,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     with naming(arguments.ledger):
         column, names, items = _read(arguments.ledger, arguments.column, options_from(arguments))
         notes = _drop_total_row(items) + _never_drawn(items)
+        _refuse_other_totals(items)
         ledger = Ledger(item.book_value for item in items)
     numbers = range(arguments.after + 1, arguments.after + arguments.size + 1)
     drawn = [items[ledger.draw(arguments.seed, number)] for number in numbers]
@@ -142,6 +144,21 @@ def _drop_total_row(items: list[_Item]) -> list[str]:
     if not (rest and labelled and abs(sum(item.book_value for item in rest) - last.book_value) < 0.01):
         return []
     return [f"Row {items.pop().row} is the total of the rows above it, and was left out."]
+
+
+def _refuse_other_totals(items: list[_Item]) -> None:
+    """A name may start with "Total", so a longer label counts only where it sums the rows above."""
+    above = Decimal(0)
+    for item in items:
+        for text in (cell.strip(" :") for cell in item.details if isinstance(cell, str)):
+            adds_up = above and abs(above - item.book_value) < 0.01
+            is_total = _TOTAL_LABEL.match(text) if adds_up else _TOTAL_LABEL.fullmatch(text)
+            if is_total or _SUBTOTAL_LABEL.match(text):
+                raise DataError(
+                    f"Row {item.row} has {text!r:.80}, so it looks like a subtotal, or a total that the "
+                    "items do not add up to. Remove the row, or rename that cell if it is an item."
+                )
+        above += item.book_value
 
 
 def _never_drawn(items: list[_Item]) -> list[str]:

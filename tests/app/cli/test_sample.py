@@ -74,6 +74,18 @@ def test_what_is_left_out_is_said(sample):
     assert "total_book_value is 4." in sample("item,book_value\na,1\nb,1\nc,2\n")[2]
 
 
+@pytest.mark.parametrize(
+    "rows", ["Total,4999\n", "Sub-total,5000\nE,1\nTotal,5001\n", "Total May,5000\nE,1\n"]
+)
+def test_subtotals_and_a_wrong_total_are_not_drawn(sample, rows):
+    status, _, message = sample(LEDGER + rows)
+    assert (status, "Row 6" in message, "subtotal" in message) == (1, True, True)
+
+
+def test_a_name_may_start_with_total(sample):
+    assert "total_book_value is 5007." in sample(LEDGER + "Total Energies,7\n")[2]
+
+
 def test_text_does_not_become_a_formula(sample):
     rows = sample("=name,book_value\n=1+1,5\n", "-n", 1)[1]
     assert rows[0]["'=name"] == "'=1+1"
