@@ -1,6 +1,8 @@
 """The rows of the table that have targets."""
 
 import itertools
+import statistics
+import timeit
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -35,6 +37,8 @@ def rates(bench: Bench) -> Iterator[Row]:
 
 
 def latencies(bench: Bench) -> Iterator[Row]:
+    ratio, *times = bench.compare(lambda: _synced_write(bench), lambda: bench.baseline(1).percentile(50))
+    yield Row("Median latency of a bare, synced `SET`", ratio, microseconds(*times))
     for method, target in LATENCY_TARGETS.items():
         with bench.experiments(method) as paths:
             ratio, ours, bare = bench.compare(
@@ -99,6 +103,12 @@ def fairness(bench: Bench) -> Iterator[Row]:
 
 def _median_latency(bench: Bench, requests: Iterator[bytes]) -> Callable[[], float]:
     return lambda: bench.ours(requests).percentile(50)
+
+
+def _synced_write(bench: Bench) -> float:
+    """What any durable answer must wait for."""
+    with bench.server.redis() as redis:
+        return statistics.median(timeit.repeat(lambda: redis.set("bench", bytes(1000)), number=1, repeat=500))
 
 
 def _state_bytes(bench: Bench, path: str) -> int:
