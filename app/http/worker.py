@@ -1,9 +1,9 @@
 """What uvicorn loads in each worker."""
 
-from app.service.processes import prepare_process
+from app.service.processes import exit_with_parent
 
 # Before the slow imports: a worker whose parent was killed holds the port until it notices.
-prepare_process()
+exit_with_parent()
 
 from app.access.connection import Connection  # noqa: E402
 from app.http.application import worker_application  # noqa: E402

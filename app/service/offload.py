@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar, TypeVarTuple
 
 from app.errors import OverloadedError
-from app.service.processes import prepare_process
+from app.service.processes import exit_with_parent
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
@@ -53,7 +53,7 @@ class Offload:
 
 
 def _settle_in() -> None:
-    prepare_process()
+    exit_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the worker drains first.
     if hasattr(os, "nice"):
         os.nice(10)

@@ -70,6 +70,7 @@ def peak_mebibytes() -> float:
 
 
 def measure(task: Task) -> dict[str, float]:
+    np.empty(2**21)  # The engine does this to spare itself page faults, so the peers get it too.
     values = np.random.default_rng(0).random(COUNT)
     before, times = peak_mebibytes(), []
     while sum(times) < _REPEAT_FOR_SECONDS:

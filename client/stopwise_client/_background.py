@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import atexit
+import itertools
 import os
 import secrets
 import threading
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,11 +17,22 @@ _Self = TypeVar("_Self", bound="Background")
 
 # By process id: a lock that a child inherits may be held by a thread that did not come along.
 _starting: dict[int, threading.Lock] = {}
+_id_numbers = itertools.count()
 
 
 def new_id() -> str:
-    """From the system, so that neither a seed nor a fork can repeat one."""
-    return secrets.token_hex(12)
+    """Counted, because asking the system for each would hand the interpreter's lock to the sender."""
+    return f"{_id_prefix(os.getpid())}-{next(_id_numbers):x}"
+
+
+@lru_cache(maxsize=1)
+def _id_prefix(pid: int) -> str:
+    """From the system, and anew in each process, so that neither a seed nor a fork can repeat an id."""
+    return secrets.token_hex(10)
+
+
+if hasattr(os, "register_at_fork"):  # A descendant may be given the pid of a dead ancestor.
+    os.register_at_fork(after_in_child=_id_prefix.cache_clear)
 
 
 class Background:

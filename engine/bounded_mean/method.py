@@ -111,15 +111,17 @@ class BoundedMean(Method[BoundedMeanDesign, BoundedMeanState]):
         residues = running_sum(state.residue, raw - (rounded - before_each(state.total, rounded)))
         totals = np.concatenate([[state.total + state.residue], rounded + residues])
         counts = np.arange(state.n, end + 1, dtype=np.float64)
-        sums = np.maximum((totals - counts * setting.ends) / setting.unit, 0.0)
+        sums = totals - counts * setting.ends
+        sums /= setting.unit
+        np.maximum(sums, 0.0, out=sums)
         n, values, null, gains = counts[1:], setting.distance(raw), _NOTHING, _NOTHING
         if setting.null is not None:
             null, gains = null_and_gains(setting, setting.null, n, values, sums[:, :-1])
         sizes = scheduled(state.n, end)
         looked_at = sizes if sizes and sizes[-1] == end else [*sizes, end]
-        looks = np.array([size - state.n - 1 for size in looked_at])
+        looks = np.array(looked_at) - (state.n + 1)
         trace = np.full((len(looks), len(self.trace_fields)), np.nan)
-        trace[:, 0] = looked_at
+        trace[:, 0] = n[looks]
         trace[:, 2] = totals[1:][looks] / trace[:, 0]
         draws = Draws(n, values, sums[:, 1:], sums[:, :-1], looks, columns.get("next_c"), null, gains)
         state = replace(state, n=end, total=float(rounded[-1]), residue=float(residues[-1]))

@@ -25,6 +25,9 @@ def null_and_gains(
     undrawn = population * null - sums_before
     # When the null has nothing left, the draw is either 0 or refutes it. There is no bet to make.
     possible = undrawn > slack(setting, population)
+    if possible.all():
+        means = undrawn / (population + 1 - n)
+        return means, (values - means) / means
     means = np.where(possible, undrawn, 0.0) / (population + 1 - n)
     return means, np.divide(values - means, means, out=np.zeros_like(means), where=possible)
 

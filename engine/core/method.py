@@ -40,6 +40,9 @@ Trace = Floats
 
 _BLANK_REPORT: Report = dict.fromkeys(Decision.model_fields)
 
+# Once it has freed a large block, glibc keeps each chunk's working memory instead of faulting it in anew.
+np.empty(2**21)
+
 
 class Method(ABC, Generic[D, S]):
     """Subclasses supply the mathematics. Freezing, `max_n`, missing values and chunking are handled here."""
@@ -107,8 +110,7 @@ class Method(ABC, Generic[D, S]):
     def screen(self, columns: Columns) -> Mask | None:
         """Check fresh rows. Returns which to keep, or None to keep them all."""
         keep = None
-        # One comparison clears the usual batch of both gaps and overflow: it is false for NaN.
-        if not np.abs(np.concatenate(list(columns.values()), axis=None)).max(initial=0) <= MAX_MAGNITUDE:
+        if not all(map(_is_whole_and_small, columns.values())):
             _refuse_overflow(columns)
             keep = self._without_gaps(columns)
         if keep is None or keep.all():
@@ -165,6 +167,13 @@ class Method(ABC, Generic[D, S]):
                 refuse(gaps & keep, name, None, problem)
             keep &= ~gaps
         return keep
+
+
+def _is_whole_and_small(values: Floats) -> bool:
+    """Clears the usual column of both gaps and overflow: a comparison is false for NaN."""
+    if values.size <= 1:
+        return not values.size or abs(values.item(0)) <= MAX_MAGNITUDE
+    return bool(values.min() >= -MAX_MAGNITUDE and values.max() <= MAX_MAGNITUDE)
 
 
 def _by_row(cells: Mask) -> Mask:
