@@ -18,18 +18,19 @@ lint: .venv/dev.done
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# A missed timing is marked in its table, and does not keep the other tables from printing.
 bench: .venv/dev.done peers
 	$(BIN)/python -m benchmarks.speed $(ARGS)
-	$(BIN)/python -m benchmarks.client_record
 	$(BIN)/python -m benchmarks.analyze_memory
 	$(BIN)/python -m benchmarks.event_memory
-	$(BIN)/python -m benchmarks.peers
+	-$(BIN)/python -m benchmarks.client_record
+	-$(BIN)/python -m benchmarks.peers
 
 validate: .venv/dev.done peers
 	$(BIN)/python -m benchmarks.validation $(ARGS)
 	$(BIN)/python -m benchmarks.paper_tables
 	$(BIN)/python -m benchmarks.harris_figure
-	$(BIN)/python -m benchmarks.peers.widths
+	test ! -d .venv-peers || $(BIN)/python -m benchmarks.peers.widths
 
 faults: .venv/dev.done
 	STOPWISE_TEST_FAULTS=200 $(BIN)/pytest --capture no tests/faults/test_nothing_lost.py

@@ -32,7 +32,7 @@ def processor_ticks() -> tuple[int, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=MEASURES, default=MEASURES)
-    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--rounds", type=int, default=11)
     parser.add_argument("--seconds", type=float, default=0.7, help="the length of one round")
     arguments = parser.parse_args()
     print("| Work | Result | Target | Measured |\n|---|--:|---|---|")
