@@ -104,7 +104,8 @@ def test_the_service_is_killed_and_comes_back(start_server, name):
 def test_an_exit_sends_what_is_left(server, name, start_rig):
     script = "r = Recorder(NAME, DESIGN, timeout=60)\nfor n in range(500): r.record(value=n)\n1 / 0"
     _, errors = start_rig(script, server.url).communicate()
-    assert errors.endswith("ZeroDivisionError: division by zero\n")
+    # A warning about these values may follow, depending on where a batch ends.
+    assert "ZeroDivisionError" in errors and errors.count("Traceback") == 1 and "not sent" not in errors
     assert stored(server, name) == list(range(500))
 
 

@@ -127,10 +127,16 @@ def test_large_bodies_share_a_fixed_memory_and_small_ones_always_pass(keyed):
     def post(content):
         return keyed.http.post(f"{path}/observations", content=content, headers=ADMIN)
 
+    def is_full():
+        """Asks without sending a body, which could take the room that the upload still needs."""
+        asking = head(f"POST {path}/observations", f"Content-Length: {len(large)}", "Expect: 100-continue")
+        with dial(keyed, asking) as connection:
+            return read_until(connection, b"\r\n").startswith("HTTP/1.1 503")
+
     with dial(keyed, head(f"POST {path}/observations", f"Content-Length: {128 * MIB}")) as upload:
         assert post(large).status_code == 200, "a length that was only declared took room"
         upload.sendall(bytes(128 * MIB - 1))
-        eventually(lambda: post(large).status_code == 503)
+        eventually(is_full)
         for content in (large, iter([large])):
             assert_told_to_retry(post(content), 503, "128 MiB of request bodies")
         assert post(b'{"value": 1}').status_code == 200
@@ -174,7 +180,8 @@ def test_a_client_that_stops_reading_gives_up_its_place(tight):
         read_until(a, b"200 OK"), read_until(b, b"200 OK")
         eventually(lambda: poll() == 503)
         eventually(lambda: poll() == 200)
-        assert not (read_until(a).endswith("0\r\n\r\n") and read_until(b).endswith("0\r\n\r\n"))
+        end = "\r\n0\r\n\r\n"  # One that is read again in time is finished, and stays open.
+        assert not all(read_until(each, end.encode()).endswith(end) for each in (a, b))
 
 
 def test_headers_have_a_limit_however_they_arrive(keyed):
