@@ -3,6 +3,9 @@
 import asyncio
 from typing import Any
 
+# More goes out at once, so that a slow reader holds up the very next write.
+_LARGE_BYTES = 16 * 1024
+
 
 class JoinedWrites:
     """A transport that sends the writes of one turn of the event loop together."""
@@ -17,6 +20,8 @@ class JoinedWrites:
         if not self._parts:
             self._call_soon(self.flush)
         self._parts.append(data)
+        if len(data) > _LARGE_BYTES:
+            self.flush()
 
     def flush(self) -> None:
         parts, self._parts = self._parts, []

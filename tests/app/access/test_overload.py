@@ -127,13 +127,18 @@ def test_large_bodies_share_a_fixed_memory_and_small_ones_always_pass(keyed):
     def post(content):
         return keyed.http.post(f"{path}/observations", content=content, headers=ADMIN)
 
+    def announce(size):
+        return dial(
+            keyed, head(f"POST {path}/observations", f"Content-Length: {size}", "Expect: 100-continue")
+        )
+
     def is_full():
         """Asks without sending a body, which could take the room that the upload still needs."""
-        asking = head(f"POST {path}/observations", f"Content-Length: {len(large)}", "Expect: 100-continue")
-        with dial(keyed, asking) as connection:
+        with announce(capacity.SMALL_BODY_BYTES + 1) as connection:
             return read_until(connection, b"\r\n").startswith("HTTP/1.1 503")
 
-    with dial(keyed, head(f"POST {path}/observations", f"Content-Length: {128 * MIB}")) as upload:
+    with announce(128 * MIB) as upload:
+        assert "100 Continue" in read_until(upload, b"\r\n\r\n")
         assert post(large).status_code == 200, "a length that was only declared took room"
         upload.sendall(bytes(128 * MIB - 1))
         eventually(is_full)

@@ -89,7 +89,7 @@ def test_an_empty_list():
         (b'{"value": 1}\n\n{"value": 2\n{"value": 3}', "", "broken at line 3"),
         (b'{"value": 1}\n\n{"value": "x"}', "", "Row 3, field 'value', value 'x'"),
         (b'{"value": 1}\n{"value": [1, 2]}', "", "Row 2.*a list"),
-        (b'[\n{"value": 1},\n]', "", "broken at line 3"),
+        (b'[\n{"value": 1},\n]', "", "broken at line [23]"),  # Python 3.13 points at the comma.
         (b'// Day 2\n[{"value": 1}]\n', "", "no comments"),
         (b"{'value': 1}", "", "double quotes"),
         (b'{"value": Infinity}', "", "too large"),
