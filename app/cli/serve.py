@@ -51,8 +51,10 @@ def run(arguments: argparse.Namespace) -> int:
         url = stack.enter_context(store_url(settings.redis_url, settings.data_dir))
         settings = settings.model_copy(update={"redis_url": url})
         logging.disable()  # A refusal to start is one sentence, with no log around it.
-        stored_keys, warnings = asyncio.run(_inspect_store(settings))
-        logging.disable(logging.NOTSET)
+        try:
+            stored_keys, warnings = asyncio.run(_inspect_store(settings))
+        finally:
+            logging.disable(logging.NOTSET)
         settings = _with_access_settled(settings, stored_keys, warnings)
         start_logging(settings)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
