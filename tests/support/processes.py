@@ -1,12 +1,15 @@
 """Real services and Redis servers for tests, each on loopback with a folder of its own."""
 
+import itertools
 import os
+import secrets
 import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -42,9 +45,29 @@ def clean_environment(**variables):
     }
 
 
+def _own_ports():
+    """Below those that the system hands out, and shared with no other test process.
+
+    A port stays unbound while its server starts or restarts, and nothing else may take it meanwhile.
+    """
+    processes = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    number = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    ports = range(20_000 + number, 32_000, processes)
+    return itertools.islice(itertools.cycle(ports), secrets.randbelow(len(ports)), None)
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    while True:
+        with suppress(OSError), socket.create_server(("127.0.0.1", next(_PORTS))) as listener:
+            return listener.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def eventually(check, seconds=60):
@@ -136,6 +159,8 @@ class Server:
         """SIGKILL, which leaves an embedded store running."""
         self.process.kill()
         self.process.wait()
+        # Workers outlive their parent by a moment, in which they would answer for its successor.
+        eventually(lambda: not is_listening(self.port))
 
     def close(self):
         self.http.close()

@@ -10,7 +10,14 @@ import pytest
 
 import engine
 from tests.support.api import create, get, post
-from tests.support.processes import STOPWISE, clean_environment, eventually, free_port, is_running
+from tests.support.processes import (
+    STOPWISE,
+    clean_environment,
+    eventually,
+    free_port,
+    is_listening,
+    is_running,
+)
 
 
 def refusal(*flags):
@@ -106,12 +113,7 @@ def test_sigterm_lets_a_request_in_flight_finish(start_server):
         line.sendall(f"{head}Expect: 100-continue\r\n\r\n".encode())
         assert line.recv(1000).startswith(b"HTTP/1.1 100")
         server.process.terminate()
-
-        def has_stopped_listening():
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", server.port))
-
-        eventually(has_stopped_listening)
+        eventually(lambda: not is_listening(server.port))
         line.sendall(b'{"value": 7}')
         assert line.recv(1000).startswith(b"HTTP/1.1 200")
     assert server.process.wait(60) == 0
