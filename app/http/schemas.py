@@ -57,10 +57,14 @@ def _union(attribute: str, suffix: str = "", extra: type[BaseModel] | None = Non
         getattr(method, attribute) for method in method_classes()
     )
     if extra is not None:
-        models = [
-            create_model(f"{m.__name__}{suffix}", __base__=(m, extra), __doc__=m.__doc__) for m in models
-        ]
+        models = [_joined(f"{model.__name__}{suffix}", model, extra) for model in models]
     return reduce(operator.or_, models)
+
+
+def _joined(name: str, model: type[BaseModel], extra: type[BaseModel]) -> type[BaseModel]:
+    # It has no source, and pydantic's search for one would slow the start of every worker.
+    config = {"use_attribute_docstrings": False}
+    return create_model(name, __base__=(model, extra), __doc__=model.__doc__, __cls_kwargs__=config)
 
 
 DecisionReply = _union("decision_model", "Reply", _Served)
