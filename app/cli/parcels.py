@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from app.intake.stray_rows import Footer
 from engine.core.errors import DataError
 from engine.core.identity import digests
 from engine.core.method import Method
@@ -39,7 +40,8 @@ class Packer:
     `method` is None where the key may not read the design.
     """
 
-    def __init__(self, source: str, method: Method[Any, Any] | None) -> None:
+    def __init__(self, source: str, method: Method[Any, Any] | None, words: Sequence[str] = ()) -> None:
+        self.footer = Footer(words)
         self._source = source[-_LONGEST_SOURCE:].encode(errors="replace").decode()
         self._method = method
         self._id_field = method.design.columns.get(ID_FIELD, ID_FIELD) if method else ID_FIELD
@@ -68,8 +70,12 @@ class Packer:
         """Refuses what `stopwise analyze` would. Returns the number of rows, if the piece is one object."""
         method = self._method
         if method is None:
+            if isinstance(piece, Table):
+                self.footer.see(piece, piece.rows)
             return _guess_row_count(piece) if isinstance(piece, dict) else 1
         batch = reader_for(method).read(method, piece, self._fields)
+        if isinstance(piece, Table):
+            self.footer.see(piece, batch.rows)
         if method.cumulative and len(batch):
             # A nightly query writes each new look over the last, so a look is named by its totals.
             names = (f"totals:{digest.hex()}" for digest in digests(method.columns, batch))

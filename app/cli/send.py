@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     sender = Sender(arguments)
     with naming(path):
         if arguments.follow:
-            with suppress(IdleError, KeyboardInterrupt):
+            with suppress(KeyboardInterrupt):
                 _follow(sender, Path(path), arguments.idle)
         else:
             sender.check(path)
@@ -96,12 +96,21 @@ class Sender:
     def send(self, blocks: Iterable[bytes]) -> None:
         """Send a file from its start."""
         method, options = self._method, options_from(self._arguments)
-        packer = Packer(self._source, method)
-        for piece in read_pieces(blocks, options.expecting(method) if method else options):
-            for parcel in packer.pack(piece):
-                self._post(parcel)
-                if self._arguments.until_stopped and self._reply.get("stopped"):
-                    return
+        options = options.expecting(method) if method else options
+        packer = Packer(self._source, method, options.words)
+        ready: deque[Parcel] = deque()
+        with suppress(IdleError):
+            for piece in read_pieces(blocks, options):
+                ready.extend(packer.pack(piece))
+                # What looks like a total waits for a later row to show that it is none.
+                while ready and not packer.footer.total:
+                    self._post(ready.popleft())
+                    if self._arguments.until_stopped and self._reply.get("stopped"):
+                        return
+                if packer.footer.total and self._arguments.follow:
+                    self._say_why_waiting(packer.footer.total)
+        if packer.footer.total:
+            raise packer.footer.total
 
     def explain_pause(self, for_good: bool) -> None:
         """The reader waits in silence for a header or a closing quote, which a wrong file never brings."""
@@ -116,9 +125,7 @@ class Sender:
         except StopwiseError as error:
             if for_good:
                 raise
-            if str(error) != self._obstacle:
-                self._obstacle = str(error)
-                print(f"stopwise: Waiting for more, as {path} cannot be read yet: {error}", file=sys.stderr)
+            self._say_why_waiting(error)
 
     def report(self) -> None:
         if self._arguments.json:
@@ -128,6 +135,11 @@ class Sender:
         say(f"Rows: {accepted:,} stored, {duplicates:,} there already, {skipped:,} skipped.")
         if "decision" in self._reply:
             say(f"\n{readable(self._reply | {'duplicates': 0, 'skipped': 0})}")
+
+    def _say_why_waiting(self, error: StopwiseError) -> None:
+        if str(error) != self._obstacle:
+            self._obstacle, path = str(error), self._arguments.file
+            print(f"stopwise: Waiting for more, as {path} cannot be read yet: {error}", file=sys.stderr)
 
     def _connect(self, design: dict[str, Any]) -> Method[Any, Any] | None:
         """The experiment's method, or None if the key may only write."""

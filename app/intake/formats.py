@@ -8,7 +8,7 @@ from typing import Any
 from app.intake.delimited import read_delimited
 from app.intake.json_text import read_json
 from app.intake.options import Options
-from app.intake.stray_rows import refuse_stray_rows
+from app.intake.stray_rows import Footer, refuse_other_header
 from app.intake.text import GZIP_MAGIC, capped, decode_lines, inflate, peek
 from app.intake.workbook import ZIP_MAGIC, read_workbook
 from engine.core.columns import Batch
@@ -56,8 +56,13 @@ def read_batches(blocks: Iterable[bytes], method: Method[Any, Any], options: Opt
     reader = reader_for(method)
     seen: set[Field] = set()
     options = options.expecting(method)
+    footer = Footer(options.words)
     for piece in read_pieces(blocks, options):
         batch = reader.read(method, piece, seen)
         if isinstance(piece, Table):
-            refuse_stray_rows(piece, batch, options.words)
+            if batch.skipped:  # A header that is not skipped is refused for its cells.
+                refuse_other_header(piece)
+            footer.see(piece, batch.rows)
+            if footer.total:
+                raise footer.total
         yield batch

@@ -1,10 +1,9 @@
 """Rows below the header that are not observations, and would otherwise pass in silence."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from app.intake.header import is_like, names_in
-from engine.core.columns import Batch
 from engine.core.errors import DataError
 from engine.observations import Table
 
@@ -12,15 +11,30 @@ _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "summe", 
 # Alone, these may be a name or a place. They only lead up to a total above them.
 _STATISTICS = ("sd", "std", "stdev", "std dev", "se", "sem", "variance", "median", "min", "max", "n", "count")
 _FOOTER_ROWS = 10
+_REMEMBERED_ROWS = 100
 _LABEL_END = re.compile(r"(?:\([^()]*\))?:?$")
 
 
-def refuse_stray_rows(table: Table, batch: Batch, words: Iterable[str]) -> None:
-    """`batch` is what the design kept of `table`, and `words` the text that it expects in cells."""
-    if batch.skipped:  # A header that is not skipped is refused for its cells.
-        _refuse_other_header(table)
-    if len(table.rows) > 2:
-        _refuse_total(table, set(batch.rows[-_FOOTER_ROWS:]), words)
+class Footer:
+    """Watches a table, piece by piece, for a closing "Total" row that would pass for one more observation."""
+
+    def __init__(self, words: Sequence[str]) -> None:
+        """`words` is the text that the design expects in cells."""
+        self._words = words
+        self._tail: Table | None = None
+        self._kept: list[int] = []
+        self.total: DataError | None = None
+        """Why the table cannot end here."""
+
+    def see(self, table: Table, kept: Sequence[int]) -> None:
+        """`kept` numbers the rows that the design does not skip."""
+        if self._tail is not None and len(table.rows) < _REMEMBERED_ROWS:
+            columns = [[*old, *new] for old, new in zip(self._tail.columns, table.columns, strict=True)]
+            table = Table(table.names, columns, [*self._tail.rows, *table.rows])
+        last = slice(-_REMEMBERED_ROWS, None)
+        self._tail = Table(table.names, [cells[last] for cells in table.columns], table.rows[last])
+        self._kept = [*self._kept, *kept[-_FOOTER_ROWS:]][-_FOOTER_ROWS:]
+        self.total = _closing_total(table, set(self._kept), self._words) if len(table.rows) > 2 else None
 
 
 def second_header(row: int) -> DataError:
@@ -29,7 +43,7 @@ def second_header(row: int) -> DataError:
     )
 
 
-def _refuse_other_header(table: Table) -> None:
+def refuse_other_header(table: Table) -> None:
     """Below it, the cells would be read under the wrong names."""
     names = set(table.names) - {""}
     for column in table.columns[:2]:
@@ -40,8 +54,7 @@ def _refuse_other_header(table: Table) -> None:
                     raise second_header(table.rows[position])
 
 
-def _refuse_total(table: Table, kept: set[int], words: Iterable[str]) -> None:
-    """A spreadsheet's closing "Total" row would pass for one more observation."""
+def _closing_total(table: Table, kept: set[int], words: Iterable[str]) -> DataError | None:
     for position in range(len(table.rows))[: -_FOOTER_ROWS - 1 : -1]:
         if table.rows[position] not in kept:
             continue
@@ -49,9 +62,10 @@ def _refuse_total(table: Table, kept: set[int], words: Iterable[str]) -> None:
         label = column[position]
         text = _LABEL_END.sub("", str(label).strip()).strip().casefold()
         if text in _TOTALS and column.count(label) == 1 and text not in map(str.casefold, words):
-            raise DataError(
+            return DataError(
                 f"Row {table.rows[position]} starts with {label!r}, so it looks like a total and not an "
                 "observation. Remove the row, or rename that cell."
             )
         if text not in _STATISTICS:
-            return
+            break
+    return None

@@ -175,6 +175,7 @@ def test_following_ends_when_idle_and_holds_back_an_unfinished_line(tmp_path, se
     [
         ("n,valeu\n1,5\n", "Is it 'valeu'?"),
         ('value,note\n1,a\n2,"b\n3,c\n', "Row 3 opens a quote"),
+        ("n,value\n1,5\n2,6\nTotal,11\n", "Row 4 starts with 'Total'"),
         ('{"value": 1\n{"value": 2}\n', "The JSON is broken"),
         ('{\n  "value": [1, 2]\n}\n', "needs CSV or JSON Lines"),
     ],
@@ -184,6 +185,22 @@ def test_following_does_not_end_well_with_rows_held_back(text, cause, tmp_path, 
     path.write_text(text)
     done = stopwise(*send(path, "--method", "mean", "--follow", "--idle", 0))
     assert (done.code, cause in done.err) == (1, True)
+
+
+def test_following_holds_a_total_back_until_a_row_follows_it(tmp_path, server, name, follow):
+    path = tmp_path / "live.csv"
+    path.write_text("task,value\nadd,1\nadd,20\n")
+    process = follow(path, "--method", "mean")
+    assert process.stdout.readline().startswith("Row 3:")
+    append(path, "sum,300\n")
+    assert "Row 4 starts with 'sum'" in process.stderr.readline()
+    append(path, "add,4000\nsum,50000\n")
+    eventually(lambda: decision_of(server, name)["received"] == 5)
+    append(path, "Total,54321\n")
+    assert "Row 7 starts with 'Total'" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=60)
+    assert decision_of(server, name)["s"] == 54321
 
 
 def test_following_says_at_once_why_nothing_is_sent(tmp_path, follow):

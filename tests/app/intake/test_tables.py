@@ -166,6 +166,13 @@ def test_a_total_above_a_note_that_is_skipped():
         values("n,value\n1,1\n2,3\nTotal,4\nExported today,\n", method=toy(missing="skip"))
 
 
+@pytest.mark.parametrize("cut", range(1, 5))
+def test_a_total_is_found_wherever_the_file_is_cut(cut):
+    lines = [b"n,value\n", b"1,1\n", b"2,3\n", b"Total,4\n", b"SD,1\n"]
+    with pytest.raises(DataError, match=r"Row 4 .*total"):
+        list(read_batches([b"".join(lines[:cut]), *lines[cut:]], toy(), Options()))
+
+
 def test_words_that_are_no_footer():
     assert values("word,value\ncat,1\nmean,2\ndog,3\nMax,4\n") == [1, 2, 3, 4]
 
