@@ -36,6 +36,8 @@ class Courier:
         # For each index entry: how many notices it had, and when it next needs attention without a new one.
         self._known: dict[str, tuple[int, float]] = {}
         self._sending: dict[str, asyncio.Task[None]] = {}
+        # First come, first served, so that rereading idle webhooks cannot crowd out one that has news.
+        self._turns = asyncio.Semaphore(MAX_SENDING)
 
     async def run(self) -> None:
         try:
@@ -53,13 +55,15 @@ class Courier:
         self._known = {entry: self._known.get(entry, (0, 0.0)) for entry in entries}
         for entry, count in zip(entries, counts, strict=True):
             seen, due_at = self._known[entry]
-            has_room = entry not in self._sending and len(self._sending) < MAX_SENDING
-            if has_room and (count != seen or due_at <= time.time()):
+            if entry not in self._sending and (count != seen or due_at <= time.time()):
                 self._sending[entry] = asyncio.create_task(self._attend(entry, entries[entry], count))
 
     async def _attend(self, entry: str, created_at: float, count: int) -> None:
         try:
-            self._known[entry] = count, await self._send_due(entry, created_at)
+            async with self._turns:
+                while (due_at := await self._send_next(entry, created_at)) is None:
+                    pass
+            self._known[entry] = count, due_at
         except ServiceError:
             pass
         except Exception:
@@ -67,8 +71,8 @@ class Courier:
         finally:
             del self._sending[entry]
 
-    async def _send_due(self, entry: str, created_at: float) -> float:
-        """Returns when the webhook next needs attention."""
+    async def _send_next(self, entry: str, created_at: float) -> float | None:
+        """When the webhook next needs attention, or None after a step, during which it may have changed."""
         incarnation, experiment_id, token = entry.split(":")
         record = await self._service.experiments.find(experiment_id)
         webhooks = await self._outbox.webhooks(record) if record and record.incarnation == incarnation else {}
@@ -79,16 +83,21 @@ class Courier:
             await self._outbox.unlist(entry)
             return 0.0
         deliveries = await self._outbox.deliveries(record, webhook)
-        for delivery in deliveries:
-            if delivery.attempts.status == "pending" and delivery.attempts.due_at <= time.time():
-                if any(each.attempts.status == "gone" for each in deliveries):
-                    await self._outbox.update(delivery, replace(delivery.attempts, status="gone"))
-                else:
-                    await self._attempt(delivery)
-        due = [each.attempts.due_at for each in deliveries if each.attempts.status == "pending"]
-        if not due and has_stopped(record.decision):  # Read before the notices, so none can follow.
-            await self._outbox.unlist(entry)
-        return min([*due, time.time() + REVISIT_SECONDS])
+        pending = [each for each in deliveries if each.attempts.status == "pending"]
+        if not pending:
+            if has_stopped(record.decision):  # Read before the notices, so none can follow.
+                await self._outbox.unlist(entry)
+            return time.time() + REVISIT_SECONDS
+        if any(each.attempts.status == "gone" for each in deliveries):
+            await self._outbox.update(pending[0], replace(pending[0].attempts, status="gone"))
+            return None
+        # A claim holds back the other notices too, so that workers do not overtake each other.
+        claimed = [each for each in pending if each.attempts.claim]
+        delivery = min(claimed or pending, key=lambda each: each.attempts.due_at)
+        if delivery.attempts.due_at > time.time():
+            return min(delivery.attempts.due_at, time.time() + REVISIT_SECONDS)
+        await self._attempt(delivery)
+        return None
 
     async def _attempt(self, delivery: Delivery) -> None:
         now = time.time()

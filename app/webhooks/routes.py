@@ -20,6 +20,7 @@ from app.webhooks.courier import Courier
 from app.webhooks.models import DeliveryView, WebhookList, WebhookSettings, WebhookView
 from app.webhooks.outbox import Delivery, Outbox, Webhook
 from app.webhooks.sender import is_public
+from engine.core.errors import DataError
 
 router = APIRouter(prefix="/v1/experiments/{id}/webhooks", tags=["Webhooks"])
 
@@ -46,7 +47,7 @@ async def put_webhook(
     experiment_id: ExperimentId, name: Name, request: Request, service: TheService
 ) -> Reply:
     """The endpoint gets the stop and each new warning, including those that came before this call."""
-    settings = _parse(await read_json(request))
+    settings = await _read_settings(request)
     if not service.settings.allow_private_webhooks:
         _refuse_private(urlsplit(str(settings.url)).hostname or "")
     record, outbox = await service.experiments.get(experiment_id), Outbox(service.link)
@@ -73,10 +74,12 @@ async def delete_webhook(experiment_id: ExperimentId, name: Name, service: TheSe
     return Reply(b"", 204)
 
 
-def _parse(body: object) -> WebhookSettings:
+async def _read_settings(request: Request) -> WebhookSettings:
     """Unlike other errors, these never quote the value."""
     try:
-        return WebhookSettings.model_validate(body)
+        return WebhookSettings.model_validate(await read_json(request))
+    except DataError:
+        raise DataError("The body must be a JSON object with `url` and `secret`.") from None
     except ValidationError as error:
         faults = (
             ": ".join([*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, ")])

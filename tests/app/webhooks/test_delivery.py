@@ -84,8 +84,12 @@ def test_a_redirect_is_a_failure_that_is_retried_and_no_secret_comes_back(sender
         refusal = sender.http.put(f"{path}/webhooks/bad", json=body)
         assert refusal.status_code == 422
         shown += refusal.text
+    for broken in (f'{{"secret": "{SECRET[:26]}",}}', '{"url": "/path-secret"]'):
+        refusal = sender.http.put(f"{path}/webhooks/bad", content=broken)
+        assert_problem(refusal, 422, "unreadable_data")
+        shown += refusal.text
     shown += sender.http.get(f"{path}/webhooks").text + sender.http.get(path).text + sender.output()
-    assert not any(secret in shown for secret in (SECRET[6:30], "path-secret", "query-secret"))
+    assert not any(secret in shown for secret in (SECRET[12:24], "path-secret", "query-secret"))
 
 
 def test_410_ends_a_webhook(sender):
