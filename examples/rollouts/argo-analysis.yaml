@@ -31,5 +31,5 @@ spec:
       count: 2016 # A week.
       # One less than the count, so that a week without a decision pauses the rollout for a person.
       inconclusiveLimit: 2015
-      # An hour without an answer aborts the rollout. The default is five polls.
-      consecutiveErrorLimit: 12
+      # Argo repeats a failed poll after 10 seconds, whatever the interval. An hour of them aborts the rollout.
+      consecutiveErrorLimit: 360

@@ -87,6 +87,12 @@ def test_an_undecided_test_neither_promotes_nor_rolls_back(server, register, fin
     assert flagger_actions(server, path) == []
 
 
+def test_argo_outlasts_an_hours_outage():
+    [metric] = template("argo-analysis.yaml")["metrics"]
+    seconds_between_failed_polls = 10  # Argo's own, whatever the interval.
+    assert metric["consecutiveErrorLimit"] * seconds_between_failed_polls >= 3600
+
+
 @pytest.mark.parametrize("design", [{"method": "mean"}, {**DESIGN, "arms": {"a": 0.5, "b": 0.25, "c": 0.25}}])
 def test_a_gate_refuses_an_experiment_that_cannot_answer_it(server, register, design):
     assert_problem(server.http.post(f"{register(design)}/gates/promote"), 422, "invalid_request", "two arms")
