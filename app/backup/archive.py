@@ -36,6 +36,13 @@ class Page(msgspec.Struct, tag=True):
     items: list[bytes]
     expires_at_ms: int = -1
 
+    @property
+    def size(self) -> int:
+        """As lua/size.lua counts."""
+        if self.kind == "string":
+            return len(self.items[0])
+        return len(self.items) // (2 if self.kind in ("hash", "zset") else 1)
+
 
 class End(msgspec.Struct, tag=True):
     """Shows that the file is whole."""
@@ -47,6 +54,9 @@ _decode = msgspec.msgpack.Decoder(Start | Page | End).decode
 @contextmanager
 def writing(path: Path) -> Iterator[Callable[[Start | Page], None]]:
     """The file appears only once it is complete and on disk, readable by its owner alone."""
+    if path.exists() and not path.is_file():  # The new file would take the place of a device or pipe.
+        raise DataError(f"{path} is not a plain file; name a file to write the backup to.")
+    path = path.resolve()
     partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
     try:
         with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:

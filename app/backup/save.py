@@ -1,23 +1,28 @@
 """Writes a store to a backup. Each experiment is taken at one instant, so the service may go on running."""
 
+import asyncio
 import secrets
-from collections.abc import AsyncIterator, Callable
+import time
+from collections.abc import AsyncIterator, Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from app.backup.archive import Kind, Page, Start, writing
-from app.errors import UnknownExperimentError
+from app.backup.scratch import ScratchScript, copy_lost
+from app.errors import UnavailableError, UnknownExperimentError
 from app.store import keys
 from app.store.codec import check_format
 from app.store.commands import SCRATCH_SECONDS, scratch_key
 from app.store.experiments import Experiments, Record
 from app.store.keys import ExperimentKeys
 from app.store.link import Link
-from app.store.script import Script
 
-_FREEZE = Script(__package__, "freeze")
+_FREEZE = ScratchScript("freeze")
+# Redis answers nobody while it copies, which can take it many seconds.
+_FREEZE_PATIENCE_SECONDS = 600
+_FREEZE_PAUSE_SECONDS = 0.2
 
-# Metrics are left out: they count one installation's requests.
-_SHARED_KEYS = (keys.API_KEYS, keys.WEBHOOK_INDEX, keys.EVENT_INDEX, keys.INDEX)
+_INDEXES = (keys.WEBHOOK_INDEX, keys.EVENT_INDEX, keys.INDEX)
 _SCANS = {"hash": "HSCAN", "set": "SSCAN", "zset": "ZSCAN"}
 _PAGE_ITEMS = 1000
 
@@ -27,45 +32,68 @@ async def save(link: Link, path: Path) -> int:
     check_format(await link.call("GET", keys.FORMAT) or 0, "This store")
     experiments, saved = Experiments(link), 0
     with writing(path) as write:
+        # Read before as well as after: an experiment that stops or is deleted once saved leaves them.
+        earlier = await _shared(link, _INDEXES)
         async for record in experiments.newest_first(None, "", _PAGE_ITEMS):
             saved += await _save_experiment(link, experiments, record, write)
         write(Start(None))
-        for key in _SHARED_KEYS:
-            kind = (await link.call("TYPE", key)).decode()
-            async for items in _read(link, key.encode(), kind):
-                write(Page(key, kind, items))
+        for page in await _shared(link, (keys.API_KEYS, *_INDEXES)) + earlier:
+            write(page)
     return saved
+
+
+async def _shared(link: Link, names: Iterable[str]) -> list[Page]:
+    pages = []
+    for key in names:
+        kind = (await link.call("TYPE", key)).decode()
+        pages += [Page(key, kind, items) async for items in _read(link, key.encode(), kind)]
+    return pages
 
 
 async def _save_experiment(
     link: Link, experiments: Experiments, record: Record, write: Callable[[Start | Page], None]
 ) -> bool:
     names, nonce = ExperimentKeys(record.id), secrets.token_hex(8)
-    log = names.part("log")
+    log, receipt = names.part("log"), scratch_key(names.meta.encode(), nonce)
     copies = {
         key: scratch_key(key.encode(), f"{nonce}:{n}") for n, key in enumerate(names.all()) if key != log
     }
     pairs = [name for key, copy in copies.items() for name in (key, copy.decode())]
-    found = await link.run(_FREEZE, [names.meta, log, *pairs], record.incarnation, SCRATCH_SECONDS)
-    if found is None:
-        return False
     try:
+        found = await _freeze(link, [names.meta, log, receipt.decode(), *pairs], record.incarnation)
+        if found is None:
+            return False
         write(Start(record.id, record.incarnation))
         async for chunks in experiments.log(record, chunks=found[0]):
             write(Page(log, "list", chunks))
-        for (key, copy), (kind, expires_at_ms) in zip(copies.items(), found[1:], strict=True):
+        for (key, copy), (kind, expires_at_ms, unread) in zip(copies.items(), found[1:], strict=True):
             async for items in _read(link, copy, kind.decode()):
-                write(Page(key, kind.decode(), items, expires_at_ms))
+                page = Page(key, kind.decode(), items, expires_at_ms)
+                write(page)
+                unread -= page.size
+            if unread:
+                raise copy_lost(record.id)
     except UnknownExperimentError:
         return False  # Deleted while its log was read. Without its meta key, a restore passes it over.
     finally:
-        await link.call("UNLINK", *copies.values())
+        await link.call("UNLINK", receipt, *copies.values())
     return True
+
+
+async def _freeze(link: Link, names: list[str], incarnation: str) -> Any:
+    deadline = time.monotonic() + _FREEZE_PATIENCE_SECONDS
+    while True:
+        try:
+            return await link.run(_FREEZE, names, incarnation, SCRATCH_SECONDS)
+        except UnavailableError:
+            if time.monotonic() > deadline:
+                raise
+        await asyncio.sleep(_FREEZE_PAUSE_SECONDS)
 
 
 async def _read(link: Link, key: bytes, kind: Kind | str) -> AsyncIterator[list[bytes]]:
     if kind == "string":
-        yield [await link.call("GET", key)]
+        yield [await link.call("GET", key) or b""]
     elif kind == "list":
         for start in range(0, await link.call("LLEN", key), _PAGE_ITEMS):
             yield await link.call("LRANGE", key, start, start + _PAGE_ITEMS - 1)

@@ -13,9 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    restored, kept = with_store(arguments, lambda link: load(link, arguments.file), create=True)
-    print(
-        f"Experiments restored: {restored:,}."
-        + (f" Already there, and left as they were: {kept:,}." if kept else "")
-    )
+    loaded = with_store(arguments, lambda link: load(link, arguments.file), create=True)
+    others = {
+        "Already there, and left as they were": loaded.experiments_kept,
+        "API keys restored": loaded.api_keys,
+        "API keys left out, as this store may have revoked them": loaded.api_keys_withheld,
+    }
+    told = "".join(f" {what}: {count:,}." for what, count in others.items() if count)
+    print(f"Experiments restored: {loaded.experiments:,}.{told}")
     return 0
