@@ -127,6 +127,9 @@ def read_settings(arguments: argparse.Namespace) -> Settings:
         for name in Settings.model_fields
         if hasattr(arguments, name)
     }
+    # Kubernetes sets STOPWISE_PORT so in every pod, once there is a Service called stopwise.
+    if (given.get("port") or "").startswith("tcp://"):
+        del given["port"]
     return validate(TypeAdapter(Settings), {name: value for name, value in given.items() if value})
 
 

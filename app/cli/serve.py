@@ -1,7 +1,6 @@
 """`stopwise serve`: the store, if it is ours to run, and the workers."""
 
 import argparse
-import asyncio
 import errno
 import logging
 import os
@@ -13,17 +12,17 @@ import time
 from contextlib import ExitStack, suppress
 
 import uvicorn
-from redis import exceptions
 
 from app.access.keys import has_keys
 from app.cli.errors import CommandError
-from app.errors import ServiceError, UnavailableError
+from app.cli.store_options import run_on_store
+from app.errors import UnavailableError
 from app.monitoring.ledger import FOLDER_VARIABLE
 from app.monitoring.logs import start_logging
 from app.settings import WORKER_VARIABLE, Settings, add_flags, read_settings
 from app.store.checks import startup_warnings
+from app.store.link import Link
 from app.store.location import store_url
-from app.store.transport import connect
 
 DRAIN_SECONDS = 30
 # The workers of a service that was just killed need a moment to let go of the port.
@@ -50,11 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as stack:
         url = stack.enter_context(store_url(settings.redis_url, settings.data_dir))
         settings = settings.model_copy(update={"redis_url": url})
-        logging.disable()  # A refusal to start is one sentence, with no log around it.
-        try:
-            stored_keys, warnings = asyncio.run(_inspect_store(settings))
-        finally:
-            logging.disable(logging.NOTSET)
+        stored_keys, warnings = _inspect_store(settings)
         settings = _with_access_settled(settings, stored_keys, warnings)
         start_logging(settings)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
@@ -90,27 +85,18 @@ def _run_workers(settings: Settings) -> None:
     )
 
 
-async def _inspect_store(settings: Settings) -> tuple[bool | None, list[str]]:
+def _inspect_store(settings: Settings) -> tuple[bool | None, list[str]]:
     """Whether it holds keys, which is None if it is away, and what to warn of."""
+
+    async def inspect(link: Link) -> tuple[bool, list[str]]:
+        return await has_keys(link), await startup_warnings(link, settings.wait_replicas)
+
     try:
-        link = connect(settings)
-    except ValueError:  # Its message may quote a part of the password.
-        raise CommandError(
-            "The Redis URL cannot be read; it starts with redis://, rediss://, redis+sentinel:// or unix://, "
-            "and its password is percent-encoded."
-        ) from None
-    try:
-        return await has_keys(link), await startup_warnings(link)
-    except UnavailableError as error:
-        if isinstance(error.__cause__, exceptions.AuthenticationError):
-            raise CommandError("Redis refuses the user name or password in the Redis URL.") from None
+        return run_on_store(settings, inspect)
+    except UnavailableError:
         return None, [
             "Redis is not answering, so its settings are unchecked; requests get 503 until it does."
         ]
-    except (ServiceError, exceptions.ResponseError) as error:
-        raise CommandError(str(error)) from None
-    finally:
-        await link.close()
 
 
 def _with_access_settled(settings: Settings, stored_keys: bool | None, warnings: list[str]) -> Settings:

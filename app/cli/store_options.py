@@ -2,12 +2,16 @@
 
 import argparse
 import asyncio
-from collections.abc import Awaitable, Callable
+import logging
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
+from redis import exceptions
+
 from app.cli.errors import CommandError
-from app.errors import ServiceError, UnavailableError
-from app.settings import add_flags, read_settings
+from app.errors import ServiceError, StoreFullError, UnavailableError
+from app.settings import Settings, add_flags, read_settings
 from app.store.link import Link
 from app.store.location import store_url
 from app.store.transport import connect
@@ -20,24 +24,56 @@ def add_store_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def with_store(arguments: argparse.Namespace, work: Callable[[Link], Awaitable[T]], *, create: bool) -> T:
-    """Without `create`, a data folder that does not exist is a mistake."""
+    """Without `create`, a data folder that holds no store is a mistake."""
     settings = read_settings(arguments)
-    if not create and not settings.redis_url and not settings.data_dir.is_dir():
-        raise CommandError(f"There is no data folder {settings.data_dir}; give --data-dir or --redis-url.")
+    if arguments.data_dir and settings.redis_url and not arguments.redis_url:
+        raise CommandError("--data-dir and STOPWISE_REDIS_URL name two stores; drop one of them.")
+    if not create and not settings.redis_url and not (settings.data_dir / "appendonlydir").is_dir():
+        raise CommandError(f"There is no store in {settings.data_dir}; give --data-dir or --redis-url.")
+    with store_url(settings.redis_url, settings.data_dir, join=True) as url:
+        try:
+            return run_on_store(settings.model_copy(update={"redis_url": url}), work)
+        except StoreFullError:
+            raise CommandError("Redis is out of memory; give it more, then run this again.") from None
+        except UnavailableError as error:
+            cause = str(error.__cause__ or "").rstrip(".")
+            raise CommandError(f"Redis is not answering{cause and f' ({cause})'}; check its URL.") from None
 
-    async def run(link: Link) -> T:
+
+def run_on_store(settings: Settings, work: Callable[[Link], Awaitable[T]]) -> T:
+    """Raises UnavailableError if trying later could help, and CommandError if not."""
+
+    async def run() -> T:
         try:
             return await work(link)
         finally:
             await link.close()
 
-    with store_url(settings.redis_url, settings.data_dir, join=True) as url:
-        try:
-            link = connect(settings.model_copy(update={"redis_url": url}))
-        except ValueError as error:
-            raise CommandError(f"The Redis URL cannot be used: {error}.") from None
-        try:
-            return asyncio.run(run(link))
-        except ServiceError as error:
-            away = type(error) is UnavailableError
-            raise CommandError("Redis is not answering; check its URL." if away else str(error)) from None
+    try:
+        link = connect(settings)
+    except ValueError:  # Its message may quote a part of the password.
+        raise CommandError(
+            "The Redis URL cannot be read; it starts with redis://, rediss://, redis+sentinel:// or unix://, "
+            "and its password is percent-encoded."
+        ) from None
+    try:
+        with _no_log():
+            return asyncio.run(run())
+    except UnavailableError as error:
+        if isinstance(error.__cause__, exceptions.AuthenticationError):
+            raise CommandError("Redis refuses the user name or password in the Redis URL.") from None
+        raise
+    except ServiceError as error:
+        raise CommandError(str(error)) from None
+    except exceptions.ResponseError as error:
+        raise CommandError(f"Redis refuses a command: {error}") from None
+
+
+@contextmanager
+def _no_log() -> Iterator[None]:
+    """A refusal is one sentence, with no log around it."""
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)

@@ -1,11 +1,13 @@
 """Starting, stopping, and keys that change under a running service."""
 
+import argparse
 import signal
 import socket
 
 import pytest
 
 from app.cli.main import main
+from app.settings import read_settings
 from app.store import keys
 from app.store.embedded import embedded_store
 from tests.app.access.keyed import MEAN, bearer, dial, head, read_until
@@ -43,15 +45,32 @@ def test_a_port_or_folder_in_use_is_one_sentence(refusal, tmp_path):
         assert "in use by another Stopwise" in refusal("serve")
 
 
-def test_a_store_that_cannot_be_used_is_one_sentence_with_no_password(refusal, start_redis):
+@pytest.mark.parametrize("command", [["serve"], ["keys", "list"]], ids=str)
+def test_a_store_that_cannot_be_used_is_one_sentence_with_no_password(refusal, start_redis, command):
     store = start_redis()
     store.client.set(keys.FORMAT, 999)
-    assert "format 999" in refusal("serve", "--redis-url", store.url)
+    assert "format 999" in refusal(*command, "--redis-url", store.url)
+    store.client.execute_command("ACL", "SETUSER", "idle", "on", ">pass", "+@connection")
+    assert "no permissions" in refusal(*command, "--redis-url", f"redis://idle:pass@127.0.0.1:{store.port}")
     store.client.config_set("requirepass", "the-right-one")
     for password, cause in (("not-this-one", "refuses the user name or password"), ("not/escaped", "URL")):
-        line = refusal("serve", "--redis-url", f"redis://:{password}@127.0.0.1:{store.port}")
+        line = refusal(*command, "--redis-url", f"redis://:{password}@127.0.0.1:{store.port}")
         assert cause in line
         assert "not-this" not in line and "'not'" not in line
+
+
+def test_a_command_does_not_guess_which_store_is_meant(refusal, tmp_path, monkeypatch):
+    backup = tmp_path / "backup"
+    backup.write_text("last night's")
+    assert "no store in" in refusal("backup", backup, "--data-dir", tmp_path)
+    monkeypatch.setenv("STOPWISE_REDIS_URL", f"redis://127.0.0.1:{free_port()}")
+    assert "two stores" in refusal("restore", backup, "--data-dir", tmp_path)
+    assert (list(tmp_path.iterdir()), backup.read_text()) == ([backup], "last night's")
+
+
+def test_the_variable_that_kubernetes_sets_for_a_service_is_not_a_port(monkeypatch):
+    monkeypatch.setenv("STOPWISE_PORT", "tcp://127.0.0.1:80")
+    assert read_settings(argparse.Namespace(port=None)).port == 8000
 
 
 def test_bad_settings_are_named_and_a_weak_admin_key_is_not_shown(refusal, monkeypatch):
