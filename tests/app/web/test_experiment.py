@@ -48,7 +48,9 @@ def test_a_dropped_file_is_stored_once_or_refused_with_its_cause(server, registe
     drop(page, good)
     expect(page.get_by_text("3 observations added. Columns not used: note.")).to_be_visible()
     drop(page, good)
-    expect(page.get_by_text("3 had been sent before")).to_be_visible()
+    expect(page.locator(".notice.warning")).to_contain_text(
+        re.compile("3 had been sent before.*observation_id")
+    )
     drop(page, {"day 10.csv": "value\n1\n", "day 9.csv": "value\n1\nheads\n"})
     refusal = page.locator(".notice.bad")
     expect(refusal).to_contain_text(re.compile("day 9.csv was refused.*heads.*files after it were not sent"))
@@ -126,6 +128,38 @@ def test_platform_events_are_counted_as_pending(server, register, visit):
     expect(fact(page, "Pending").locator("strong")).to_have_text("0")
     paste(page, "curl")
     expect(fact(page, "Pending").locator("strong")).to_have_text("1")
+    expect(headline(page)).to_contain_text("Events are arriving")
+    press(page, "Finish")
+    expect(page.get_by_role("dialog")).to_contain_text("leaves out 1 pending unit")
+
+
+def test_wealth_of_zero_or_infinity_is_shown_as_such(server, register, visit):
+    design = {"method": "bounded_mean", "null_mean": 0.5, "alternative": "greater"}
+    lost = register({**design, "bet": {"type": "fixed", "c": 1}})
+    post(server, lost, {"value": [1, 0, 1]})
+    page = visit(server, place_of(lost))
+    chart = page.get_by_role("figure").filter(has_text="Evidence")
+    expect(headline(page)).to_have_text("More data can no longer reject the null.")
+    expect(page.get_by_text("of the evidence needed")).to_have_count(0)
+    expect(chart).to_contain_text("To zero")
+    chart.get_by_role("group").press("End")
+    expect(fact(chart, "Wealth")).to_have_text("0")
+    counted = register({**design, "population": 3})
+    post(server, counted, {"value": [1, 0, 1]})
+    go(page, place_of(counted))
+    expect(chart).to_contain_text("To infinity")
+    chart.get_by_role("group").press("End")
+    expect(fact(chart, "Wealth")).to_have_text("Infinite")
+
+
+def test_a_rolled_back_arm_is_said_to_be_frozen_and_labels_keep_apart(server, register, visit):
+    arms = ["old", "bad", "new"]
+    path = register({"method": "ab", "arms": arms, "metrics": {"value": {"margin": 0.001}}})
+    page = visit(server, place_of(path))
+    expect(headline(page)).to_be_visible()
+    post(server, path, {"arm": arms * 60, "value": [4, 0, 4, 6, 1, 6] * 30})
+    expect(page.get_by_text("The figures of “bad” froze")).to_have_count(2)
+    expect(page.locator(".axis .mark")).to_have_text(["Margin \N{MINUS SIGN}0.001"])
 
 
 def test_it_reconnects_after_a_restart_and_notices_a_namesake(start_server, visit):
@@ -140,5 +174,6 @@ def test_it_reconnects_after_a_restart_and_notices_a_namesake(start_server, visi
     expect(page.get_by_text("Stop at 8")).to_have_count(2)
     expect(page.get_by_text("Reconnecting")).to_be_hidden()
     server.http.delete(path)
+    expect(page.get_by_text("There is no experiment")).to_be_visible()
     server.http.put(path, json={"method": "ab", "arms": ["old", "new"]})
     expect(page.get_by_text("old (control)")).to_be_visible()

@@ -97,4 +97,7 @@ def test_a_bound_never_rounds_onto_the_null(page):
     script = "async values => values.map((await import('/static/js/format.js')).distinctly(values))"
     assert page.evaluate(script, [0.0499996, 0.05]) == ["0.0499996", "0.05"]
     assert page.evaluate(script, [1e9 + 0.2, 1e9]) == ["1,000,000,000.2", "1,000,000,000"]
+    assert page.evaluate(script, [1e9 + 0.001, 1e9]) == ["1,000,000,000.001", "1,000,000,000"]
+    assert page.evaluate(script, [1 / 3, 1 - 2 / 3]) == ["0.333", "0.333"]
+    assert call_module(page, "format", "pValue", 0.050004, 0.05) == "0.050004"
     assert page.evaluate(script, [1e-20, 1.5e300, None]) == ["1e\N{MINUS SIGN}20", "1.5e300", "\N{EN DASH}"]

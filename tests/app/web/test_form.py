@@ -76,6 +76,16 @@ def test_the_planned_size_is_the_services_and_faults_are_explained(server, regis
     expect(page.locator(".plan")).to_contain_text("must be one JSON object")
 
 
+def test_the_plan_speaks_of_the_forms_own_answers(server, visit):
+    page = visit(server, "#/new")
+    page.get_by_label("Is a rate past a limit?").check()
+    answer(page, {"Items in all": "40"})
+    expect(fact(page, "If there is no effect")).to_have_text("It ends by the last item")
+    page.get_by_label("Is an average off its target?").check()
+    answer(page, {"Smallest distance": "0"})
+    expect(page.locator(".plan")).to_contain_text("No sample size is enough")
+
+
 SUMMARIES = {"type": "summaries"}
 OTHER_DESIGNS = [
     {"method": "martingale_z", "stimulus": {"type": "discrete", "values": [1, 2, 3]}},

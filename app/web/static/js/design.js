@@ -16,6 +16,9 @@ export const confidence = (design) => percent(1 - design.alpha, 12);
 export const unit = (design) => ({ martingale_z: "trial", ab: "unit" })[design.method] ?? "observation";
 export const isSimulated = ({ id, design }) => id.startsWith("demo-") && /^Simulated: /.test(design.description);
 
+/** Zero wealth has no log, and never recovers. */
+export const isRuined = ({ warnings }) => warnings.some(({ code }) => code === "wealth_exhausted");
+
 /** Where the rule ends: a variance for martingale_z and otherwise a count. */
 export const horizon = ({ rule }) => rule?.looks?.at(-1) ?? rule?.variance ?? rule?.n ?? null;
 

@@ -1,6 +1,8 @@
 // Numbers and times, written as the service's own sentences write them.
 
 export const NONE = "–";
+// Past these, a computed figure shows its rounding errors.
+const SURE_DIGITS = 14;
 
 const written = (value, options) => value.toLocaleString("en-US", options).replace("-", "−");
 const scientific = (value, digits) =>
@@ -20,15 +22,16 @@ export function number(value, digits = 4) {
 }
 
 /** A figure that the user chose, in full. */
-export const exact = (value) => number(value, 12);
+export const exact = (value) => number(value, SURE_DIGITS);
 export const percent = (share, digits = 3) => `${number(100 * share, digits)}%`;
-export const pValue = (p) => (p === 0 ? "< 1e−300" : number(p, 3));
+export const pValue = (p, alpha) => (p === 0 ? "< 1e−300" : distinctly([p, alpha])(p));
 
 /** Writes any of `values` with enough digits to tell them all apart: a bound never rounds onto the null. */
 export function distinctly(values) {
-  const distinct = [...new Set(values.filter((value) => value != null))];
+  const known = values.filter((value) => value != null);
+  const kinds = (digits) => new Set(known.map((value) => value.toPrecision(digits))).size;
   let digits = 3;
-  while (digits < 12 && new Set(distinct.map((value) => value.toPrecision(digits))).size < distinct.length) digits++;
+  while (kinds(digits) < kinds(SURE_DIGITS)) digits++;
   return (value) => number(value, digits);
 }
 

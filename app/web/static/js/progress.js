@@ -1,6 +1,6 @@
 // How far an experiment is from the nearest of its ways to stop.
 
-import { horizon, ruleType, thresholds } from "./design.js";
+import { horizon, isRuined, ruleType, thresholds } from "./design.js";
 import { count, exact, number } from "./format.js";
 
 /** `{share, label, detail}`, or null where nothing but the user will end it. */
@@ -37,6 +37,7 @@ function toPrecision({ precision, min_n: fewest }, { n, estimate, lower, upper }
 
 function toEvidence(design, decision) {
   if (ruleType(design) !== "anytime" || (design.method === "bounded_mean" && design.null_mean == null)) return null;
+  if (isRuined(decision)) return null;
   const { reject, accept } = thresholds(design);
   const logWealth = design.method === "ab" ? leadingArm(decision) : (decision.log_e_value ?? 0);
   const share = Math.max(logWealth / Math.log(reject), accept ? logWealth / Math.log(accept) : 0);

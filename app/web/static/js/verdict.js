@@ -1,5 +1,6 @@
 // A decision as a tone, a label and a headline. None claims more than the decision does.
 
+import { isRuined } from "./design.js";
 import { exact } from "./format.js";
 
 const RUNNING = { tone: "running", label: "Running" };
@@ -8,6 +9,10 @@ const REVIEW = { tone: "warning", label: "Review" };
 
 export function verdictOf(design, decision) {
   if (design.method === "ab") return recommendation(design, decision);
+  // Drawing on from a finite population can still settle the question.
+  if (!decision.stopped && isRuined(decision) && design.population == null) {
+    return { ...REVIEW, headline: "More data can no longer reject the null." };
+  }
   if (!decision.stopped) return { ...RUNNING, headline: keepGoing(decision, lack(design)) };
   if (decision.decision === "reject_null") {
     return { tone: "found", label: "Null rejected", headline: finding(design, decision) };
@@ -25,7 +30,10 @@ function lack({ method, null_mean: level, precision }) {
   return precision == null ? "finish when the interval is narrow enough" : "the estimate is not yet precise enough";
 }
 
-const keepGoing = (decision, why) => (decision.n ? `Keep going: ${why}.` : "Waiting for the first observation.");
+function keepGoing({ n, events }, why) {
+  if (n) return `Keep going: ${why}.`;
+  return events?.pending ? "Events are arriving: the first units are still pending." : "Waiting for the first observation.";
+}
 
 function recommendation(design, decision) {
   const harmful = decision.rolled_back.map((arm) => `“${arm}”`).join(", ");

@@ -3,12 +3,14 @@
 import { apiKey, call, experimentPath, request, unanswered } from "../api.js";
 import { sourceType } from "../design.js";
 import { button, download, el, save } from "../dom.js";
+import { plural } from "../format.js";
 import { confirmed } from "../widgets.js";
 
 export function actionBar({ id, design }, report, chooseFile) {
   const action = (label, failure, work, kind) =>
     button(label, () => work(id).catch((error) => report("bad", failure, error.message)), kind);
-  const finishing = action("Finish", "It was not finished", finish);
+  let pending = 0;
+  const finishing = action("Finish", "It was not finished", () => finish(id, pending));
   const node = el(
     "div.buttons",
     sourceType(design) !== "events" && button("Upload", chooseFile),
@@ -16,7 +18,12 @@ export function actionBar({ id, design }, report, chooseFile) {
     finishing,
     action("Delete", "It was not deleted", remove, ".danger"),
   );
-  return { node, update: (decision) => (finishing.hidden = decision.stopped) };
+
+  function update({ stopped, events }) {
+    [finishing.hidden, pending] = [stopped, events?.pending];
+  }
+
+  return { node, update };
 }
 
 async function exportLog(id) {
@@ -26,8 +33,9 @@ async function exportLog(id) {
   else download(`${id}.csv`, path);
 }
 
-async function finish(id) {
-  const message = "The verdict becomes final on the data so far, and the experiment cannot be restarted.";
+async function finish(id, pending) {
+  const omitted = pending ? ` It leaves out ${plural(pending, "pending unit")}.` : "";
+  const message = `The verdict becomes final on the data so far, and the experiment cannot be restarted.${omitted}`;
   if (!(await confirmed(`Finish “${id}” now?`, message, "Finish now", ".primary"))) return;
   await call(`${experimentPath(id)}/finish`, { method: "POST" });
 }

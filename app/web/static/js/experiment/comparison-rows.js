@@ -15,17 +15,21 @@ const NO_INTERVAL = {
   no_variation: "Every value is the same",
   awaiting_look: "The interval comes at the first look",
 };
+// The share of the width that the margin's label may cover on each side.
+const LABEL_ROOM = 0.22;
 
 /** One group for each metric. Its bars share a scale in the metric's units, on which the verdict is reached. */
 export function comparisonGroups(design, { comparisons }) {
   return [...new Set(comparisons.map(({ metric }) => metric))].map((name) => {
     const own = comparisons.filter(({ metric }) => metric === name);
     const [{ role, better }, margin] = [design.metrics[name], own[0].null_value];
+    const scale = scaleFor([0, margin, ...own.flatMap(({ estimate, lower, upper }) => [estimate, lower, upper])]);
+    const isCrowded = margin && Math.abs(scale(margin) - scale(0)) < LABEL_ROOM;
     return {
       name,
       about: `${role === "goal" ? "Goal" : "Guardrail"}, ${better} is better`,
-      marks: [["0", 0], ...(margin ? [[`Margin ${signed(margin, exact)}`, margin]] : [])],
-      scale: scaleFor([0, margin, ...own.flatMap(({ estimate, lower, upper }) => [estimate, lower, upper])]),
+      marks: [!isCrowded && ["0", 0], margin && [`Margin ${signed(margin, exact)}`, margin]].filter(Boolean),
+      scale,
       rows: own.map(row),
     };
   });

@@ -21,23 +21,23 @@ export function comparisonsSection({ id, design }) {
   function update(decision) {
     node.hidden = !decision.n;
     groups = comparisonGroups(design, decision);
-    show(table, groups.map(metricRows));
+    show(table, groups.map((group) => metricRows(group, design.alpha)));
   }
 
   return { node, update };
 }
 
-function metricRows({ name, about, marks, scale, rows }) {
+function metricRows({ name, about, marks, scale, rows }, alpha) {
   const heading = el("th", { scope: "rowgroup", colspan: 2 }, el("strong", name), el("span.muted", about));
   const column = (title) => el("th.value", { scope: "col" }, title);
   const head = el("tr.metric", heading, column("Lift"), column("Difference"), el("td.bar", intervalBar({}, scale, marks, "axis")));
   const line = [["", marks.at(-1)[1]]];
-  return el("tbody", head, rows.map((row) => armRow(row, scale, line)));
+  return el("tbody", head, rows.map((row) => armRow(row, scale, line, alpha)));
 }
 
-function armRow({ arm, figures, verdict, lift, difference }, scale, line) {
+function armRow({ arm, figures, verdict, lift, difference }, scale, line, alpha) {
   const cell = (name, [value, bounds]) => el("td.value", { "data-name": name }, el("strong", value ?? NONE), el("span.muted", bounds));
-  const title = `Difference ${difference[0] ?? NONE} (${difference[1]})\np-value ${pValue(figures.p_value)}`;
+  const title = `Difference ${difference[0] ?? NONE} (${difference[1]})\np-value ${pValue(figures.p_value, alpha)}`;
   return el(
     "tr.arm",
     el("th", { scope: "row" }, arm),

@@ -1,12 +1,13 @@
 // How much data there is, and what became of it.
 
-import { unit } from "../design.js";
+import { sourceType, unit } from "../design.js";
 import { el, show } from "../dom.js";
 import { count, percent, sentence } from "../format.js";
 import { facts } from "../widgets.js";
 
+const RECEIVED = { summaries: "Summaries received", events: "No longer pending" };
 const EVENT_COUNTS = {
-  pending: "Exposed units whose window has not closed. They enter the test when it does.",
+  pending: "Exposed units that wait for their window to close, and for late events.",
   crossovers: "Units seen in more than one arm. Each counts in its first.",
   late: "Events that came after their unit had entered the test.",
   unusable: "Events without a usable id, time, arm or value.",
@@ -22,7 +23,7 @@ export function countsSection({ design }) {
     ];
     const totals = [
       [`${sentence(unit(design))}s used`, count(n)],
-      [design.source?.type === "summaries" ? "Summaries received" : "Received", count(received)],
+      [RECEIVED[sourceType(design)] ?? "Received", count(received)],
       look != null && ["Looks taken", [count(look), el("span.muted", `${design.rule.looks.length} planned`)]],
       ...Object.entries(arms).map(armCount),
     ];

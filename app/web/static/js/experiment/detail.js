@@ -44,7 +44,7 @@ export function detailSection(experiment) {
     const known = STATISTICS.filter(([field]) => decision[field] != null);
     const [first, second] = decision.comparisons ?? [];
     show(scope, second && `The statistics are those of “${first.arm}” on ${first.metric}.`);
-    show(figures, facts("pairs", [...fixed, ...known.map(([field, name, write]) => [name, (write ?? precise)(decision[field])])]));
+    show(figures, facts("pairs", [...fixed, ...known.map(([field, name, write]) => [name, (write ?? precise)(decision[field], design.alpha)])]));
   }
 
   return { node, update };

@@ -23,7 +23,7 @@ export function estimateSection({ design }) {
     const { name, value, notes, figures, marks, reach = [] } = figure;
     const scale = scaleFor([figures.estimate, figures.lower, figures.upper, ...marks.map(([, at]) => at), ...reach]);
     const tone = decision.stopped && decision.decision !== "not_rejected" ? "found" : "neutral";
-    const lines = [...notes, decision.p_value != null && `p-value ${pValue(decision.p_value)}`].filter(Boolean);
+    const lines = [...notes, decision.p_value != null && `p-value ${pValue(decision.p_value, design.alpha)}`].filter(Boolean);
     const words = el("div", el("h2", name), el("p.figure", value), lines.map((line) => el("p.muted", line)));
     show(node, words, intervalBar(figures, scale, marks, tone, [`${name} ${value}`, ...lines].join("\n")));
   }
@@ -58,7 +58,8 @@ function statistic(design, { z, boundary, p_value: p }) {
   if (z == null) return null;
   const isJudged = boundary != null && p != null;
   const limits = isJudged ? SIGNS[design.alternative].map((sign) => sign * boundary) : [];
-  const write = (value) => number(Math.round(100 * value) / 100);
+  const isClose = limits.some((limit) => Math.abs(limit - z) < 0.01);
+  const write = isClose ? distinctly([z, ...limits]) : (value) => number(Math.round(100 * value) / 100);
   return {
     name: "Z statistic",
     value: write(z),

@@ -22,7 +22,8 @@ export async function follow(id, signal, onExperiment, onError) {
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
       if (!signal.aborted) onError(error);
-      if (!error.passing) return;
+      // A missing experiment may be about to be registered, or registered anew.
+      if (!error.passing && error.status !== 404) return;
     }
     if (!signal.aborted) await pause(document.hidden ? HIDDEN_SECONDS : RETRY_SECONDS, signal);
   }

@@ -4,15 +4,20 @@ import { ApiError, call, experimentPath } from "../api.js";
 import { count, plural } from "../format.js";
 
 const MAX_MEBIBYTES = 128;
+// Two batches of an audit can well be equal, byte for byte.
+const IF_NEW = "If its rows are new and only happen to equal earlier ones, give each a new `observation_id` and upload it again.";
 
 /** In order of name, as far as the first that is refused: the order of observations matters. */
 export async function upload(id, files, report) {
   const done = [];
+  let hasRepeat = false;
   files.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
   for (const [index, file] of files.entries()) {
     report("running", `Uploading ${file.name}…`);
     try {
-      done.push(`${file.name}: ${describe(await send(id, file))}`);
+      const receipt = await send(id, file);
+      hasRepeat ||= isRepeat(receipt);
+      done.push(`${file.name}: ${describe(receipt)}`);
     } catch (error) {
       const title = error.passing ? `${file.name} may not have arrived` : `${file.name} was refused, and none of it was stored`;
       const safe = error.passing ? "Uploading the same file again is safe." : "";
@@ -20,8 +25,11 @@ export async function upload(id, files, report) {
       return report("bad", title, [error.message, safe, rest, ...done].filter(Boolean).join(" "));
     }
   }
-  if (done.length) report("good", "Uploaded", done.join(" "));
+  if (hasRepeat) report("warning", "A file was taken for a repeat", [...done, IF_NEW].join(" "));
+  else if (done.length) report("good", "Uploaded", done.join(" "));
 }
+
+const isRepeat = ({ accepted, duplicates }) => !accepted && duplicates > 0;
 
 async function send(id, file) {
   if (file.size > MAX_MEBIBYTES * 2 ** 20) {

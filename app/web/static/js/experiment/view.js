@@ -32,6 +32,7 @@ export function experimentView(parent, signal, id) {
   function onError(error) {
     if (error.passing) return show(alert, notice("warning", "Reconnecting: these figures may be out of date", error.message));
     page?.close();
+    page = null;
     const missing = [`There is no experiment “${id}”`, "It may have been deleted."];
     show(alert, notice("neutral", ...(error.status === 404 ? missing : [`“${id}” cannot be shown`, error.message])));
   }

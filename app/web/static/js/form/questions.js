@@ -63,7 +63,7 @@ const stimulus = {
     }),
     figure("chance", "Chance that it is 1, %", 50, { when: ({ draw }) => draw === "fixed", limits: PERCENT }),
     figure("bias", "Usual chance of the likelier side, %", 80, { when: ({ draw }) => draw === "varying", limits: PERCENT }),
-    figure("correct", "Accuracy worth detecting, %", 60, { limits: PERCENT, hint: "Of choices coded −1 or 1. Guessing gives 50." }),
+    figure("correct", "Accuracy worth detecting, %", 60, { limits: PERCENT, hint: "Of choices coded −1 or 1, averaged over the two stimuli. Guessing gives 50." }),
   ],
   design: (a) => ({ method: "martingale_z", stimulus: a.draw === "fixed" ? { probability: share(a.chance) } : undefined }),
   assumptions: (a) => ({

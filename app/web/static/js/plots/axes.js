@@ -1,6 +1,6 @@
 // Ranges and ticks. A log axis holds the logarithm to base 10.
 
-import { number } from "../format.js";
+import { exact, number } from "../format.js";
 
 export const WHOLE_STEPS = Array.from({ length: 16 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** power)).flat();
 
@@ -18,7 +18,7 @@ export function countTicks(values) {
   return values.map((value) => (value >= 1e4 && value < 1e15 ? compact.format(value) : number(value)));
 }
 
-export const plainTicks = (values) => values.map((value) => number(value, 10));
+export const plainTicks = (values) => values.map(exact);
 
 /** Whole powers of ten, with 2 and 5 between them where there is room. */
 export function logSplits(low, high) {

@@ -33,7 +33,7 @@ export class Chart {
   }
 
   update(panel, points, stoppedAt) {
-    const last = [panel.x.at(-1), panel.y.at(-1) ?? -Infinity];
+    const last = [panel.x.at(-1), panel.y.at(-1) ?? panel.offScale ?? -Infinity];
     const stop = stoppedAt != null && { kind: "stop", tone: "text", label: `Stop at ${count(stoppedAt)}`, paths: [[last]] };
     this.#panel = { ...panel, layers: [...panel.layers, stop].filter(Boolean) };
     this.#points = points;

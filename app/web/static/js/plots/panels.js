@@ -3,7 +3,7 @@
 // A panel is its path (x, y) and its layers. A layer is {kind, tone, label, paths}, and a path is a list of
 // [x, y], where an infinite value stands for the edge of the plot.
 
-import { confidence, horizon, hypotheses, ruleType, sourceType, thresholds, tracedLevel, unit } from "../design.js";
+import { confidence, horizon, hypotheses, isRuined, ruleType, sourceType, thresholds, tracedLevel, unit } from "../design.js";
 import { count, distinctly, exact, number, range, sentence } from "../format.js";
 import { SIGNS, criticalZ } from "./rule.js";
 
@@ -48,7 +48,7 @@ function zStatistic(view) {
   const when = { fixed_variance: "at the stopping variance", first_crossing: "at any time" }[ruleType(design)] ?? "at a look";
   return {
     title: `Z against the boundary${subject(decision)}`,
-    help: `The null is rejected if Z is beyond the boundary ${when}.`,
+    help: frozen(decision) ?? `The null is rejected if Z is beyond the boundary ${when}.`,
     byVariance,
     xLabel: byVariance ? "Cumulative variance V" : countLabel(design),
     yLabel: "Z statistic",
@@ -67,21 +67,38 @@ function wealth({ design, decision, points }) {
   const name = design.method === "sprt" ? "Likelihood ratio" : "Wealth";
   const line = (kind, label, value) => ({ kind, tone: "rule", label: `${label} at ${number(value)}`, paths: [level(Math.log10(value))] });
   const outcome = design.method === "ab" ? "This comparison is decided" : "The experiment stops";
+  const y = points.map((point) => (point.log_e_value == null ? null : point.log_e_value / Math.LN10));
+  // Neither zero nor infinite wealth has a log, so the trace leaves both out.
+  const offScale = decision.reason === "null_impossible" ? Infinity : isRuined(decision) ? -Infinity : null;
+  const logAt = (point) => point.log_e_value ?? (offScale && (point === points.at(-1) ? offScale : -Infinity));
   return {
     title: `Evidence${subject(decision)}`,
-    help: `${outcome} when the evidence reaches ${accept ? "either" : "the"} line.`,
+    help: frozen(decision) ?? `${outcome} when the evidence reaches ${accept ? "either" : "the"} line.`,
     xLabel: countLabel(design),
     yLabel: `${name} (log scale)`,
     x: column(points, "n"),
-    y: points.map((point) => (point.log_e_value == null ? null : point.log_e_value / Math.LN10)),
+    y,
+    offScale,
     isLog: true,
-    layers: [line("line", "Reject the null", reject), accept && line("dashed", "Accept the null", accept)],
+    layers: [line("line", "Reject the null", reject), accept && line("dashed", "Accept the null", accept), offScale && leap(points, y, logAt)],
     include: [0, Math.log10(reject), Math.log10(accept ?? 1)],
-    readout: (point) => [counted(design, point), [name, wealthText(point.log_e_value)]],
+    readout: (point) => [counted(design, point), [name, wealthText(logAt(point))]],
   };
 }
 
-const wealthText = (log) => (Math.abs(log) > 700 ? `1e${Math.round(log / Math.LN10)}` : number(log == null ? null : Math.exp(log)));
+/** The path from the last wealth that has a log to the edge of the plot. */
+function leap(points, y, logAt) {
+  const last = y.findLastIndex((value) => value != null);
+  const rest = points.slice(last + 1).map((point) => [point.n, logAt(point)]);
+  if (!rest.length) return null;
+  const label = rest.at(-1)[1] > 0 ? "To infinity: the null is impossible" : "To zero";
+  return { kind: "dotted", tone: "path", label, paths: [[[points[last]?.n ?? 0, y[last] ?? 0], ...rest]] };
+}
+
+function wealthText(log) {
+  if (!Number.isFinite(log)) return log > 0 ? "Infinite" : number(log && 0);
+  return Math.abs(log) > 700 ? `1e${Math.round(log / Math.LN10)}` : number(Math.exp(log));
+}
 
 function estimate({ design, decision, points }) {
   const levels = hypotheses(design, decision);
@@ -97,7 +114,7 @@ function estimate({ design, decision, points }) {
   });
   return {
     title: `${name} over time${subject(decision)}`,
-    help: interval ? "The interval narrows as the data come in." : "The running average of the values.",
+    help: frozen(decision) ?? (interval ? "The interval narrows as the data come in." : "The running average of the values."),
     xLabel: countLabel(design),
     yLabel: name,
     x: column(points, "n"),
@@ -148,6 +165,13 @@ function ruleLevels({ design, decision, boundary }, stretch) {
   const shown = ruleType(design) === "first_crossing" ? boundary.slice(boundary.length / 2) : boundary;
   const signs = SIGNS[tracedLevel(design, decision).alternative];
   return signs.flatMap((sign) => shown.map(([at, z]) => sign * Math.min(z, 8) * stretch(at)));
+}
+
+/** Why the traced comparison is flat while other arms went on. */
+function frozen({ comparisons, rolled_back: out }) {
+  const arm = comparisons?.[0].arm;
+  const isFrozen = out?.includes(arm) && comparisons.some((each) => each.arm !== arm);
+  return isFrozen ? `The figures of “${arm}” froze when it was rolled back.` : null;
 }
 
 function subject({ comparisons }) {

@@ -53,7 +53,8 @@ export function plotsSection({ id, design, decision }, signal) {
   load(async () => ({ boundary: await boundaryOf(design, tracedLevel(design, decision), signal) }));
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw, { signal });
 
-  function update({ n, stopped }) {
+  function update(latest) {
+    const { n, stopped } = (view.decision = latest);
     if (drawnAt !== `${n} ${stopped}`) reread();
     drawnAt = `${n} ${stopped}`;
   }
