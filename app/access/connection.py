@@ -4,6 +4,7 @@ import asyncio
 from http import HTTPStatus
 from typing import cast
 
+from httptools import HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from app.http.joined_writes import JoinedWrites
@@ -34,10 +35,13 @@ class Connection(HttpToolsProtocol):
         """The parser gathers headers and trailers without bound, so it is fed only as much as they may be."""
         room = self._head_room
         self._head_room -= len(data)
-        if len(data) <= room:
-            super().data_received(data)
+        fed = data if len(data) <= room else data[:room]
+        try:
+            super().data_received(fed)
+        except HttpParserUpgrade as offer:
+            self._decline_upgrade(fed[offer.args[0] :])
+        if fed is data:
             return
-        super().data_received(data[:room])
         if self._head_room < 0:
             self._refuse(431, f"The URL and headers are past the limit of {MAX_HEAD_BYTES // 1024} KiB.")
         elif not self.transport.is_closing():
@@ -59,6 +63,30 @@ class Connection(HttpToolsProtocol):
     def resume_writing(self) -> None:
         self._awaited = None
         super().resume_writing()
+
+    def _should_upgrade(self) -> bool:
+        """With this, uvicorn leaves the request alone and calls `handle_websocket_upgrade`."""
+        return any(name == b"upgrade" for name, _ in self.headers)
+
+    def handle_websocket_upgrade(self) -> None:
+        raise  # The parser's own exception, which says where it stopped.
+
+    def _decline_upgrade(self, rest: bytes) -> None:
+        """Java's client offers HTTP/2 by default, and the parser skips the body of such an offer.
+
+        So a new parser reads the request again, without the offer.
+        """
+        while True:
+            version = self.parser.get_http_version().encode()
+            lines = [b"%b %b HTTP/%b" % (self.parser.get_method(), self.url, version)]
+            lines += [b"%b: %b" % pair for pair in self.headers if pair[0] != b"upgrade"]
+            data = b"\r\n".join([*lines, b"", rest])
+            self.parser = HttpRequestParser(self)
+            try:
+                super().data_received(data)
+                return
+            except HttpParserUpgrade as offer:
+                rest = data[offer.args[0] :]
 
     def _look_in(self) -> None:
         """Give up on a client that has kept us waiting for the same thing since the last look."""
