@@ -60,8 +60,15 @@ def run(arguments: argparse.Namespace) -> int:
         if settings.workers > 1:
             folder = tempfile.TemporaryDirectory(prefix="stopwise-metrics-", ignore_cleanup_errors=True)
             os.environ[FOLDER_VARIABLE] = stack.enter_context(folder)
+        _drain_on_hangup()
         _run_workers(settings)
     return 0
+
+
+def _drain_on_hangup() -> None:
+    """Or closing the terminal would leave the embedded store running. `nohup` keeps its effect."""
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
 
 
 def _run_workers(settings: Settings) -> None:

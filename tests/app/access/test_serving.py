@@ -12,7 +12,7 @@ from app.store import keys
 from app.store.embedded import embedded_store
 from tests.app.access.keyed import MEAN, bearer, dial, head, read_until
 from tests.support.guides import run_guide
-from tests.support.processes import eventually, free_port
+from tests.support.processes import eventually, free_port, is_running
 
 
 @pytest.fixture
@@ -104,6 +104,18 @@ def test_revoking_the_last_key_ends_its_stream_and_leaves_a_network_listener_shu
             "/v1/experiments/a/observations", json={"value": 1}, headers=writer
         ).is_success
         assert read_until(stream, b"0\r\n\r\n").strip() == "0"
+
+
+def test_closing_the_terminal_stops_the_embedded_store_too(start_server):
+    handler = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
+    try:
+        server = start_server()
+    finally:
+        signal.signal(signal.SIGHUP, handler)
+    store = server.store_pid()
+    server.process.send_signal(signal.SIGHUP)
+    assert server.process.wait(60) == 0
+    assert not is_running(store)
 
 
 def test_the_guide_locks_an_open_service_and_sigterm_then_drains_it(start_server, tmp_path):
