@@ -9,14 +9,24 @@ pytestmark = pytest.mark.store
 
 
 def test_a_failover_loses_nothing_that_was_acknowledged(start_server, start_redis):
-    primary, replicas, sentinels = start_sentinel_group(start_redis)
+    primary, _, sentinels = start_sentinel_group(start_redis)
+
+    def fail_over_after(milliseconds):
+        for each in sentinels:
+            each.client.sentinel_set("main", "down-after-milliseconds", milliseconds)
+
+    fail_over_after(60_000)  # Deposing a primary that has only stalled can lose writes.
     url = f"redis+sentinel://{','.join(f'127.0.0.1:{each.port}' for each in sentinels)}/main"
     servers = [start_server("--wait-replicas", 1, redis_url=url) for _ in range(2)]
     paths = [create(servers[0], f"guarded-{limit}", {**ENDLESS, "max_n": limit}) for limit in (20, 90, None)]
     with Writers([server.url for server in servers], paths) as writers:
         writers.make_progress(150)
         primary.kill()
-        eventually(lambda: any(each.client.info()["role"] == "master" for each in replicas))
+        fail_over_after(1000)
+        eventually(
+            lambda: all(each.client.sentinel_master("main")["port"] != primary.port for each in sentinels)
+        )
+        fail_over_after(60_000)
         writers.make_progress(150)
     assert writers.retries
     writers.assert_nothing_lost_doubled_or_changed(servers[1])

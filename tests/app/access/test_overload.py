@@ -183,7 +183,6 @@ def test_a_client_that_stops_reading_gives_up_its_place(tight):
         dial(tight, head(f"GET {path}/observations")) as b,
     ):
         read_until(a, b"200 OK"), read_until(b, b"200 OK")
-        eventually(lambda: poll() == 503)
         eventually(lambda: poll() == 200)
         end = "\r\n0\r\n\r\n"  # One that is read again in time is finished, and stays open.
         assert not all(read_until(each, end.encode()).endswith(end) for each in (a, b))

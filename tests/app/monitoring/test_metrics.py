@@ -78,7 +78,7 @@ def test_counts_are_exact_over_workers_and_outlive_a_killed_one_and_redis(start_
         os.kill(last["pid"], signal.SIGKILL)
         eventually(lambda: Scrape(server)("worker_starts_total") == 3)
         eventually(lambda: (s := Scrape(server))("workers") == 2 and s("open_streams") == 0)
-    assert Scrape(server)("requests_in_flight") == 1
+    eventually(lambda: Scrape(server)("requests_in_flight") == 1)  # A request ends just after its reply.
     post()
     assert_exact()
 
