@@ -16,7 +16,7 @@ const NO_INTERVAL = {
   awaiting_look: "The interval comes at the first look",
 };
 // The share of the width that the margin's label may cover on each side.
-const LABEL_ROOM = 0.22;
+const LABEL_ROOM = 0.2;
 
 /** One group for each metric. Its bars share a scale in the metric's units, on which the verdict is reached. */
 export function comparisonGroups(design, { comparisons }) {
