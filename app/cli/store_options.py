@@ -36,8 +36,7 @@ def with_store(arguments: argparse.Namespace, work: Callable[[Link], Awaitable[T
         except StoreFullError:
             raise CommandError("Redis is out of memory; give it more, then run this again.") from None
         except UnavailableError as error:
-            # Sentinel's error goes on to list every setting of the connection.
-            cause = str(error.__cause__ or "").partition(" : <")[0].rstrip(".")
+            cause = str(error.__cause__ or "").rstrip(".")
             raise CommandError(f"Redis is not answering{cause and f' ({cause})'}; check its URL.") from None
 
 

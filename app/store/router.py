@@ -8,13 +8,12 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 from redis import exceptions
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from app.store.commands import Command, key_of
-from app.store.server import ServerTransport
 
 Address = tuple[str, int]
 
@@ -24,11 +23,17 @@ _NODE_PATIENCE_SECONDS = 0.5
 _BROKEN = (exceptions.ConnectionError, exceptions.TimeoutError, OSError)
 
 
+class Transport(Protocol):
+    async def exchange(self, commands: Sequence[Command]) -> list[Any]: ...
+
+    async def close(self) -> None: ...
+
+
 class Router:
-    def __init__(self, seeds: Sequence[Address], connect: Callable[[Address], ServerTransport]) -> None:
+    def __init__(self, seeds: Sequence[Address], connect: Callable[[Address], Transport]) -> None:
         self._seeds = list(seeds)
         self._connect = connect
-        self._servers: dict[Address, ServerTransport] = {}
+        self._servers: dict[Address, Transport] = {}
         self._owners: list[Address] | None = None
         self._doubtful = len(seeds) > 1
 
@@ -108,7 +113,7 @@ class Router:
         key = key_of(command)
         return self._seeds[0] if self._owners is None or key is None else self._owners[key_slot(key)]
 
-    def _server(self, address: Address) -> ServerTransport:
+    def _server(self, address: Address) -> Transport:
         if address not in self._servers:
             self._servers[address] = self._connect(address)
         return self._servers[address]

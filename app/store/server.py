@@ -34,7 +34,7 @@ class ServerTransport:
             [*commands, marker, ("WAIT", self._wait_replicas, REPLICA_PATIENCE_MS)]
         )
         if isinstance(replicas, Exception) or replicas < self._wait_replicas:
-            await self.close()  # This may be a deposed primary; reconnecting asks Sentinel again.
+            await self.close()  # This may be a deposed primary, and its name may now lead to the new one.
         elif not isinstance(marked, Exception) or isinstance(marked, exceptions.OutOfMemoryError):
             return replies
         unconfirmed = NotReplicatedError(

@@ -9,17 +9,16 @@ unix://PATH                                      a server on a socket
 from typing import Any
 from urllib.parse import urlsplit
 
-from redis.asyncio.connection import Connection, SSLConnection, parse_url
-from redis.asyncio.sentinel import Sentinel, SentinelConnectionPool
+from redis.asyncio.connection import Connection, parse_url
 
 from app.settings import Settings
 from app.store.link import Link
 from app.store.router import Address, Router
+from app.store.sentinel import SentinelTransport
 from app.store.server import ServerTransport
 
 # The link has its own deadline, and resends by itself.
 _CONNECTION = {"protocol": 2, "socket_timeout": None, "socket_connect_timeout": 1}
-_SENTINEL_PATIENCE_SECONDS = 0.5
 
 
 def connect(settings: Settings) -> Link:
@@ -36,32 +35,20 @@ def connect(settings: Settings) -> Link:
     name, _, path = url.path.lstrip("/").partition("/") if kind else ("", "", url.path.lstrip("/"))
     options = {**parse_url(f"{scheme}://{credentials}{at}/{path}?{url.query}"), **_CONNECTION}
     seeds = [_address(host, 26379 if kind else 6379) for host in hosts.split(",")]
-    secure = options.pop("connection_class", None) is SSLConnection
-    if kind:
-        return Link(
-            Router(seeds[:1], lambda _: _sentinel(name, seeds, secure, options, settings.wait_replicas))
-        )
+    dial = options.pop("connection_class", Connection)
+    sentinel_password = options.pop("sentinel_password", None)
 
     def server(address: Address) -> ServerTransport:
-        connection = (SSLConnection if secure else Connection)(host=address[0], port=address[1], **options)
-        return ServerTransport(connection, settings.wait_replicas)
+        return ServerTransport(dial(host=address[0], port=address[1], **options), settings.wait_replicas)
 
-    return Link(Router(seeds, server))
+    if not kind:
+        return Link(Router(seeds, server))
+    tls = {key: value for key, value in options.items() if key.startswith("ssl_")}
+    asking = {**_CONNECTION, **tls, "password": sentinel_password}
+    sentinels = [ServerTransport(dial(host=host, port=port, **asking)) for host, port in seeds]
+    return Link(Router(seeds[:1], lambda _: SentinelTransport(name, sentinels, server)))
 
 
 def _address(host: str, default_port: int) -> Address:
     parts = urlsplit(f"//{host}")
     return parts.hostname or "localhost", parts.port or default_port
-
-
-def _sentinel(
-    name: str, sentinels: list[Address], secure: bool, options: dict[str, Any], wait_replicas: int
-) -> ServerTransport:
-    tls = {"ssl": secure, **{key: value for key, value in options.items() if key.startswith("ssl_")}}
-    asking = {"password": options.get("sentinel_password"), "protocol": 2, "retry": None, **tls}
-    asking |= dict.fromkeys(("socket_timeout", "socket_connect_timeout"), _SENTINEL_PATIENCE_SECONDS)
-    rest = {key: value for key, value in options.items() if key != "sentinel_password"}
-    pool = SentinelConnectionPool(name, Sentinel(sentinels, sentinel_kwargs=asking), ssl=secure, **rest)  # type: ignore[no-untyped-call]
-    # The pool's own connections hold it only weakly.
-    connection = pool.connection_class(**{**pool.connection_kwargs, "connection_pool": pool})
-    return ServerTransport(connection, wait_replicas)

@@ -8,28 +8,52 @@ from tests.support.writers import Writers
 pytestmark = pytest.mark.store
 
 
+def url_of(sentinels):
+    return f"redis+sentinel://{','.join(f'127.0.0.1:{each.port}' for each in sentinels)}/main"
+
+
+def fail_over_after(sentinels, milliseconds):
+    for each in sentinels:
+        each.client.sentinel_set("main", "down-after-milliseconds", milliseconds)
+
+
 def test_a_failover_loses_nothing_that_was_acknowledged(start_server, start_redis):
     primary, _, sentinels = start_sentinel_group(start_redis)
-
-    def fail_over_after(milliseconds):
-        for each in sentinels:
-            each.client.sentinel_set("main", "down-after-milliseconds", milliseconds)
-
-    fail_over_after(60_000)  # Deposing a primary that has only stalled can lose writes.
-    url = f"redis+sentinel://{','.join(f'127.0.0.1:{each.port}' for each in sentinels)}/main"
-    servers = [start_server("--wait-replicas", 1, redis_url=url) for _ in range(2)]
+    fail_over_after(sentinels, 60_000)  # The test decides when, however busy the machine is.
+    servers = [start_server("--wait-replicas", 1, redis_url=url_of(sentinels)) for _ in range(2)]
     paths = [create(servers[0], f"guarded-{limit}", {**ENDLESS, "max_n": limit}) for limit in (20, 90, None)]
     with Writers([server.url for server in servers], paths) as writers:
         writers.make_progress(150)
         primary.kill()
-        fail_over_after(1000)
+        fail_over_after(sentinels, 1000)
         eventually(
             lambda: all(each.client.sentinel_master("main")["port"] != primary.port for each in sentinels)
         )
-        fail_over_after(60_000)
+        fail_over_after(sentinels, 60_000)
         writers.make_progress(150)
     assert writers.retries
     writers.assert_nothing_lost_doubled_or_changed(servers[1])
+
+
+def test_it_leaves_a_primary_that_is_deposed_alive_and_outlasts_the_sentinels(start_server, start_redis):
+    _, replicas, sentinels = start_sentinel_group(start_redis)
+    fail_over_after(sentinels, 60_000)
+    server = start_server(redis_url=url_of(sentinels))
+    path = create(server, "handed-over")
+    eventually(lambda: all(each.client.exists("stopwise:{handed-over}:meta") for each in replicas))
+    sentinels[0].kill()
+
+    def promoted():
+        return next((each for each in replicas if each.client.info()["role"] == "master"), None)
+
+    sentinels[2].client.execute_command("SENTINEL", "FAILOVER", "main")
+    successor = eventually(promoted)
+    trial = {"observation_id": 1, "value": 1}
+    eventually(lambda: server.http.post(f"{path}/observations", json=trial).is_success)
+    assert successor.client.llen("stopwise:{handed-over}:log") == 1
+    for each in sentinels[1:]:
+        each.kill()
+    assert post(server, path, {"value": 2})["s"] == 3
 
 
 def test_a_write_is_not_acknowledged_until_a_replica_has_it(start_server, start_redis):
