@@ -6,6 +6,7 @@ from engine.betting.threshold import evidence
 from engine.bounded_mean.design import BoundedMeanDesign
 from engine.bounded_mean.state import BoundedMeanState
 from engine.core.decision import Decision, Report, caution, finite
+from engine.core.figures import apart, as_given
 
 _EMPTY_INTERVAL = caution(
     "empty_interval",
@@ -58,7 +59,8 @@ def describe(design: BoundedMeanDesign, state: BoundedMeanState) -> Report:
 def _summary(design: BoundedMeanDesign, state: BoundedMeanState, report: Report) -> str:
     if not state.n:
         return "There are no observations." if state.stopped else "No observations yet."
-    clauses = [f"the sample mean is {state.estimate:.6g}{_interval(design, report)}"]
+    mean = apart(state.estimate, design.null_mean, report["lower"], report["upper"])
+    clauses = [f"the sample mean is {mean}{_interval(design, report)}"]
     if design.null_mean is not None:
         clauses.insert(0, _verdict(design, state, report["p_value"]))
     if report["misstatement_upper"] is not None:
@@ -69,20 +71,25 @@ def _summary(design: BoundedMeanDesign, state: BoundedMeanState, report: Report)
 
 
 def _verdict(design: BoundedMeanDesign, state: BoundedMeanState, p_value: float) -> str:
-    claim = f"the mean {_CLAIMS[design.alternative]} {design.null_mean:g}"
+    assert design.null_mean is not None
+    null = as_given(design.null_mean)
+    claim = f"the mean {_CLAIMS[design.alternative]} {null}"
     if state.reason == "null_impossible":
         return f"it is certain that {claim}"
     if state.decision == "reject_null":
         return f"{claim} (p = {p_value:.3g})"
     if state.decision == "accept_null":
-        return f"it is certain that the mean {_NULLS[design.alternative]} {design.null_mean:g}"
+        return f"it is certain that the mean {_NULLS[design.alternative]} {null}"
     return f"it {'was not' if state.stopped else 'is not yet'} shown that {claim} (p = {p_value:.3g})"
 
 
 def _interval(design: BoundedMeanDesign, report: Report) -> str:
-    lower, upper, level = report["lower"], report["upper"], f"{100 * (1 - design.alpha):.12g}%"
+    level = f"{100 * (1 - design.alpha):.12g}%"
+    lower, upper = (
+        None if report[end] is None else apart(report[end], report["estimate"]) for end in ("lower", "upper")
+    )
     if lower is not None and upper is not None:
-        return f" ({level} interval {lower:.6g} to {upper:.6g})"
+        return f" ({level} interval {lower} to {upper})"
     if lower is not None:
-        return f" ({level} lower bound {lower:.6g})"
-    return "" if upper is None else f" ({level} upper bound {upper:.6g})"
+        return f" ({level} lower bound {lower})"
+    return "" if upper is None else f" ({level} upper bound {upper})"

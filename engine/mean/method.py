@@ -11,6 +11,7 @@ import numpy as np
 
 from engine.core.columns import Column, Columns, Floats
 from engine.core.decision import Report, caution
+from engine.core.figures import apart, as_given
 from engine.core.method import Method, State, Trace
 from engine.core.plan import Plan
 from engine.mean.decision import ZDecision
@@ -85,16 +86,16 @@ class _Mean(Method[MeanDesign, S]):
         reading, null = state.reading, self.design.null_mean
         if reading.estimate is None:
             return "There are no observations."
-        opening = f"At n = {state.n:,} the mean is {reading.estimate:.6g}"
+        opening = f"At n = {state.n:,} the mean is {apart(reading.estimate, null)}"
         if reading.side:
-            return f"{opening}, which is shown to be {_SIDES[reading.side]} {null:.10g}."
+            return f"{opening}, which is shown to be {_SIDES[reading.side]} {as_given(null)}."
         if reading.z is None and state.n < self._allowance.fewest:
             return f"{opening}; without a known sd, a test needs {self._allowance.fewest} observations."
         if reading.z is None:
             return f"{opening}; every value is the same, so there is no variance to test with."
         relation = {"greater": "be above", "less": "be below"}.get(self.design.alternative, "differ from")
         denial = "was not" if state.stopped else "is not yet"
-        return f"{opening}, which {denial} shown to {relation} {null:.10g}."
+        return f"{opening}, which {denial} shown to {relation} {as_given(null)}."
 
     def _warnings(self, state: S) -> list[dict[str, str]]:
         if state.reading.z is not None or state.n < self._allowance.fewest:

@@ -13,6 +13,7 @@ from engine.betting.plan import WealthPlan
 from engine.betting.threshold import ROUNDING, evidence, log_threshold
 from engine.core.columns import Column, Columns
 from engine.core.decision import Report, finite
+from engine.core.figures import as_given
 from engine.core.method import Method, State, Trace
 from engine.core.plan import Assumptions
 from engine.core.running import first, running_sum
@@ -93,7 +94,8 @@ class Sprt(Method[SprtDesign, SprtState]):
     def _summary(self, state: SprtState, report: Report) -> str:
         null, alternative = "the null", "the alternative"
         if self.family is not None:
-            null, alternative = f"a mean of {self.family.null:g}", f"a mean of {self.family.alternative:g}"
+            null = f"a mean of {as_given(self.family.null)}"
+            alternative = f"a mean of {as_given(self.family.alternative)}"
         if state.decision == "reject_null":
             verdict = f"{null} is rejected in favour of {alternative}"
         elif state.decision == "accept_null":
