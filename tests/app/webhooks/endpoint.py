@@ -7,8 +7,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 class Endpoint(ThreadingHTTPServer):
     """Answers with each of `statuses` in turn, and then with 204."""
 
-    def __init__(self, *statuses):
+    def __init__(self, *statuses, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.statuses = list(statuses)
         self.requests = []
         self.url = f"http://127.0.0.1:{self.server_port}/hook/path-secret?token=query-secret"

@@ -1,6 +1,8 @@
 """Nothing here dials or looks up anything but a loopback endpoint of its own."""
 
 import asyncio
+import ssl
+import subprocess
 from ipaddress import ip_address
 
 import pytest
@@ -9,9 +11,10 @@ from app.webhooks import sender
 from tests.app.webhooks.endpoint import Endpoint
 from tests.app.webhooks.test_delivery import SECRET
 from tests.support.api import ENDLESS, assert_problem
+from tests.support.processes import require
 
 
-def send(endpoint, allow_private, answers):
+def send(endpoint, allow_private, answers, origin="http://hooks.invalid"):
     """Posts to a name that only the stub resolver knows."""
     lookups = []
 
@@ -19,7 +22,7 @@ def send(endpoint, allow_private, answers):
         lookups.append(host)
         return answers
 
-    url = f"http://hooks.invalid:{endpoint.server_port}/"
+    url = f"{origin}:{endpoint.server_port}/"
     return asyncio.run(sender.post(url, [], b"{}", allow_private, resolve)), lookups
 
 
@@ -34,6 +37,24 @@ def test_the_address_that_was_judged_is_the_one_dialled():
     with Endpoint() as endpoint:
         assert send(endpoint, True, ["127.0.0.1"]) == (204, ["hooks.invalid"])
     assert endpoint.requests[0][1]["Host"] == f"hooks.invalid:{endpoint.server_port}"
+
+
+def test_https_checks_the_certificate_against_the_name(tmp_path, monkeypatch):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    command = "req -x509 -newkey rsa:2048 -nodes -subj /CN=hooks -addext subjectAltName=DNS:hooks.invalid"
+    files = ["-out", certificate, "-keyout", key]
+    subprocess.run([require("openssl"), *command.split(), *files], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+    monkeypatch.setattr(sender, "_tls", sender._tls.__wrapped__)  # Read what is trusted each time.
+    with Endpoint(tls=tls) as endpoint:
+        with pytest.raises(sender.SendError, match="certificate verify failed"):
+            send(endpoint, True, ["127.0.0.1"], "https://hooks.invalid")
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        with pytest.raises(sender.SendError, match="Hostname mismatch"):
+            send(endpoint, True, ["127.0.0.1"], "https://other.invalid")
+        assert send(endpoint, True, ["127.0.0.1"], "https://hooks.invalid")[0] == 204
+    assert len(endpoint.requests) == 1
 
 
 def test_which_addresses_are_public():
