@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from app.backup.archive import Page, Start, records
-from app.backup.scratch import ScratchScript, copy_lost
+from app.backup.scratch import copy_lost
 from app.errors import DesignConflictError, UnavailableError
 from app.store import keys
 from app.store.codec import FORMAT_VERSION, check_format
@@ -14,9 +14,10 @@ from app.store.commands import SCRATCH_SECONDS, scratch_key
 from app.store.experiments import Experiments
 from app.store.keys import ExperimentKeys
 from app.store.link import Link
+from app.store.script import Script
 
-_STAGE = ScratchScript("stage")
-_PUBLISH = ScratchScript("publish")
+_STAGE = Script(__package__, "stage")
+_PUBLISH = Script(__package__, "publish")
 
 _WRITES = {"string": "APPEND", "list": "RPUSH", "hash": "HSET", "set": "SADD", "zset": "ZADD"}
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from app.backup.archive import Kind, Page, Start, writing
-from app.backup.scratch import ScratchScript, copy_lost
+from app.backup.scratch import copy_lost
 from app.errors import UnavailableError, UnknownExperimentError
 from app.store import keys
 from app.store.codec import check_format
@@ -16,8 +16,9 @@ from app.store.commands import SCRATCH_SECONDS, scratch_key
 from app.store.experiments import Experiments, Record
 from app.store.keys import ExperimentKeys
 from app.store.link import Link
+from app.store.script import Script
 
-_FREEZE = ScratchScript("freeze")
+_FREEZE = Script(__package__, "freeze")
 # Redis answers nobody while it copies, which can take it many seconds.
 _FREEZE_PATIENCE_SECONDS = 600
 _FREEZE_PAUSE_SECONDS = 0.2

@@ -1,6 +1,5 @@
 """One experiment's units in Redis. lua/units.lua describes how they are stored."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,15 +17,7 @@ from app.store.script import Script
 Splits = dict[int, list[float]]
 """The arms' shares from each time on, in order of time."""
 
-
-class _UnitScript(Script):
-    def __init__(self, name: str) -> None:
-        super().__init__(__package__, name)
-        self.source = self.source.replace(b"-- include units", Script(__package__, "units").source)
-        self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
-
-
-_JOIN, _MATURE, _SPLIT = map(_UnitScript, ("join", "mature", "split"))
+_JOIN, _MATURE, _SPLIT = (Script(__package__, name) for name in ("join", "mature", "split"))
 
 
 @dataclass(slots=True)
