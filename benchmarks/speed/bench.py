@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from app.store.keys import ExperimentKeys
 from benchmarks.speed import load
 from benchmarks.speed.workloads import WORKLOADS
-from tests.support.processes import Server, eventually, free_port
+from tests.support.processes import Server, eventually, free_port, is_listening
 
 CONNECTIONS = 64
 
@@ -98,15 +98,8 @@ def running(rounds: int, seconds: float) -> Iterator[Bench]:
         server = Server(folder)
         try:
             server.start()
-            eventually(lambda: _is_listening(port))
+            eventually(lambda: is_listening(port))
             yield Bench(server, port, rounds, seconds)
         finally:
             baseline.terminate()
             server.close()
-
-
-def _is_listening(port: int) -> bool:
-    try:
-        return bool(load.run(port, iter([]), 1))
-    except OSError:
-        return False
